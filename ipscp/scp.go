@@ -136,6 +136,11 @@ func (s *SCP) Invoke(ctx context.Context, name string, r gin.Request) (gin.Respo
 	return s.host.Invoke(ctx, name, r)
 }
 
+// Ask is Invoke for a call that runs in a loop. It returns at once, and runs then in the loop later.
+func (s *SCP) Ask(l *loop.Loop, name string, r *gin.Request, then func(gin.Response, error)) {
+	s.host.Ask(l, name, r, then)
+}
+
 // Accept is for tcap.Config.
 func (s *SCP) Accept(d *tcap.Dialogue, in tcap.Indication) tcap.Handler { return s.scf.Accept(d, in) }
 

@@ -31,22 +31,23 @@ type Batcher[T any] struct {
 	db    *DB
 	write func(context.Context, *sql.Tx, []T) error
 
-	mu      sync.Mutex
-	next    *batch[T]
-	closed  bool
-	wake    chan struct{}
-	stopped chan struct{}
+	mu   sync.Mutex
+	next batch[T]
+	// idle says that run waits for wake.
+	idle, closed bool
+	wake         chan struct{}
+	stopped      chan struct{}
 }
 
 type batch[T any] struct {
 	items []T
-	done  chan struct{}
-	err   error
+	// waiting holds those who hear of the outcome.
+	waiting []func(error)
 }
 
 // NewBatcher returns a batcher that stores items with write. If write fails, its whole batch does.
 func NewBatcher[T any](db *DB, write func(context.Context, *sql.Tx, []T) error) *Batcher[T] {
-	b := &Batcher[T]{db: db, write: write, wake: make(chan struct{}, 1), stopped: make(chan struct{})}
+	b := &Batcher[T]{db: db, write: write, idle: true, wake: make(chan struct{}, 1), stopped: make(chan struct{})}
 	go b.run()
 	return b
 }
@@ -55,57 +56,76 @@ func NewBatcher[T any](db *DB, write func(context.Context, *sql.Tx, []T) error) 
 // deadline is, so that an item is not reported lost and then stored. Only a connection that breaks during
 // the commit itself leaves that open.
 func (b *Batcher[T]) Write(item T) error {
-	batch, err := b.add(item)
-	if err != nil {
+	outcome := make(chan error, 1)
+	if err := b.Queue(item, func(err error) { outcome <- err }); err != nil {
 		return err
 	}
-	<-batch.done
-	return batch.err
+	return <-outcome
 }
 
 // Add is Write for an item that nobody waits for.
 func (b *Batcher[T]) Add(item T) {
-	if _, err := b.add(item); err != nil {
+	if err := b.Queue(item, nil); err != nil {
 		b.OnError(1, err)
 	}
 }
 
-func (b *Batcher[T]) add(item T) (*batch[T], error) {
+// Queue is Write without the wait. Unless it refuses the item, done gets the outcome, on the batcher's
+// goroutine: the next commit waits for it.
+func (b *Batcher[T]) Queue(item T, done func(error)) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	switch {
 	case b.closed:
-		return nil, errClosed
-	case b.next == nil:
-		b.next = &batch[T]{done: make(chan struct{})}
-		b.wake <- struct{}{}
+		return errClosed
 	case len(b.next.items) >= maxWaiting:
-		return nil, ErrBusy
+		return ErrBusy
+	case b.idle:
+		b.idle = false
+		b.wake <- struct{}{}
 	}
-	b.next.items = append(b.next.items, item)
-	return b.next, nil
+	if b.next.items = append(b.next.items, item); done != nil {
+		b.next.waiting = append(b.next.waiting, done)
+	}
+	return nil
 }
 
 func (b *Batcher[T]) run() {
 	defer close(b.stopped)
-	var began time.Time
+	var current batch[T]
 	for range b.wake {
-		time.Sleep(b.Pace - time.Since(began))
-		began = time.Now()
-		b.mu.Lock()
-		batch := b.next
-		b.next = nil
-		b.mu.Unlock()
-		// SQLite gives up by itself, and its driver starts a goroutine for each statement that has a deadline.
-		ctx, cancel := context.Background(), func() {}
-		if b.db.cluster != nil {
-			ctx, cancel = context.WithTimeout(ctx, commitTimeout)
+		for b.take(&current) {
+			began := time.Now()
+			b.commit(&current)
+			time.Sleep(b.Pace - time.Since(began))
 		}
-		batch.err = b.db.Transact(ctx, func(tx *sql.Tx) error { return b.write(ctx, tx, batch.items) })
-		cancel()
-		if close(batch.done); batch.err != nil && b.OnError != nil {
-			b.OnError(len(batch.items), batch.err)
-		}
+	}
+}
+
+// take swaps a batch that is done with for the next, and reports whether that has any items.
+func (b *Batcher[T]) take(current *batch[T]) bool {
+	clear(current.items)
+	clear(current.waiting)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	*current, b.next = b.next, batch[T]{current.items[:0], current.waiting[:0]}
+	b.idle = len(current.items) == 0
+	return !b.idle
+}
+
+func (b *Batcher[T]) commit(current *batch[T]) {
+	// SQLite gives up by itself, and its driver starts a goroutine for each statement that has a deadline.
+	ctx, cancel := context.Background(), func() {}
+	if b.db.cluster != nil {
+		ctx, cancel = context.WithTimeout(ctx, commitTimeout)
+	}
+	err := b.db.Transact(ctx, func(tx *sql.Tx) error { return b.write(ctx, tx, current.items) })
+	cancel()
+	for _, done := range current.waiting {
+		done(err)
+	}
+	if err != nil && b.OnError != nil {
+		b.OnError(len(current.items), err)
 	}
 }
 

@@ -87,6 +87,14 @@ func (db *DB) Transact(ctx context.Context, write func(*sql.Tx) error) error {
 	return tx.Commit()
 }
 
+// Exclude waits until no other node's transaction holds a key, and holds it until this one ends.
+func (db *DB) Exclude(ctx context.Context, tx *sql.Tx, key int64) (err error) {
+	if db.cluster != nil { // on SQLite, all transactions take turns
+		_, err = tx.ExecContext(ctx, `SELECT pg_advisory_xact_lock($1)`, key)
+	}
+	return err
+}
+
 // Change runs one statement, and reports whether it changed any row.
 func (db *DB) Change(ctx context.Context, query string, args ...any) (bool, error) {
 	return Changed(db.writer.ExecContext(ctx, query, args...))

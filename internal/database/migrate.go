@@ -18,7 +18,7 @@ const migrationLock = 0x67696e776179
 
 // Schema is how many migrations this release has, of all owners together. Migrations are only ever added,
 // so a higher number is a newer release. A test keeps it true.
-const Schema = 12
+const Schema = 13
 
 // claim marks the database with this release's Schema before any other owner migrates. So an older release
 // can tell, before it writes, that some table may be beyond it, even one whose owner it lacks.
@@ -50,10 +50,17 @@ func (db *DB) schema(ctx context.Context) (found int64, err error) {
 	return found, err
 }
 
+// A Conversion is the part of a migration that SQL for both engines cannot do. It runs after the file of its
+// Version, in the same transaction.
+type Conversion struct {
+	Version int64
+	Run     func(context.Context, *sql.Tx) error
+}
+
 // Migrate brings one owner's tables up to date, from the numbered files in its "migrations" directory. It
 // refuses tables that a newer release has written.
-func (db *DB) Migrate(ctx context.Context, owner string, files fs.FS) error {
-	steps, err := db.readMigrations(files)
+func (db *DB) Migrate(ctx context.Context, owner string, files fs.FS, conversions ...Conversion) error {
+	steps, err := db.readMigrations(files, conversions)
 	if err != nil {
 		return err
 	}
@@ -84,7 +91,7 @@ func (db *DB) Migrate(ctx context.Context, owner string, files fs.FS) error {
 	return err
 }
 
-func (db *DB) readMigrations(files fs.FS) (steps []*goose.Migration, err error) {
+func (db *DB) readMigrations(files fs.FS, conversions []Conversion) (steps []*goose.Migration, err error) {
 	names, err := fs.Glob(files, "migrations/*.sql")
 	for _, name := range names {
 		version, err := goose.NumericComponent(name)
@@ -101,6 +108,11 @@ func (db *DB) readMigrations(files fs.FS) (steps []*goose.Migration, err error) 
 		}
 		steps = append(steps, goose.NewGoMigration(version, &goose.GoFunc{RunTx: func(ctx context.Context, tx *sql.Tx) error {
 			_, err := tx.ExecContext(ctx, text)
+			for _, c := range conversions {
+				if err == nil && c.Version == version {
+					err = c.Run(ctx, tx)
+				}
+			}
 			return err
 		}}, nil))
 	}

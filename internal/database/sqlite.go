@@ -13,7 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	_ "modernc.org/sqlite" // the driver
+	"modernc.org/sqlite"
 )
 
 func openSQLite(path string) (*DB, error) {
@@ -21,6 +21,7 @@ func openSQLite(path string) (*DB, error) {
 	if err := createPrivate(path); err != nil && !errors.Is(err, fs.ErrExist) {
 		return nil, err
 	}
+	_, _ = sqlite.Fdatasync(true) // a commit need not wait for the file's times; where there is no such call, it does
 	name, err := sqliteName(path)
 	// With synchronous FULL, a commit returns only when the log is on disk.
 	// The log and the cache hold 16,000 pages each. A commit that finds the log full copies what is left of it.

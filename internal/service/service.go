@@ -48,7 +48,10 @@ type Node struct {
 type Entry struct {
 	Name    string
 	Service gin.Service
-	Zone    Zone
+	// Queue, if set, is tried before Service for a call. It must not block. If it takes the request, it
+	// gives the answer to done later, from another goroutine.
+	Queue func(r *gin.Request, done func(gin.Response, error)) (taken bool)
+	Zone  Zone
 	// Alias says that the service's answers are no forwards.
 	Alias bool
 	// Claims reports, from memory, whether the service has something to do for a call. Nil claims every call.

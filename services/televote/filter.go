@@ -149,6 +149,6 @@ func (s *televote) addCount(c service.Count) error {
 	}
 	return s.box.Write(&ballot{
 		poll: found.ID, option: fold(found.withNumber(c.Number).ID), at: c.At, network: gin.INAP, verdict: counted,
-		votes: c.Calls, bySwitch: true, voter: s.hash(found.ID, c.Receipt), repeat: repeat(latest.interval() / 2),
+		votes: c.Calls, bySwitch: true, voter: s.hasher.digest(found.ID, c.Receipt), repeat: repeat(latest.interval() / 2),
 	})
 }

@@ -100,7 +100,7 @@ func (s *televote) closeNow(ctx context.Context, name string) (*poll, error) {
 }
 
 // deleteBatch is how many rows one transaction deletes, so that other polls' votes are not held up.
-const deleteBatch = 2000
+const deleteBatch = 500
 
 // remove deletes a poll and its votes.
 func (s *televote) remove(ctx context.Context, name string) error {
@@ -113,7 +113,7 @@ func (s *televote) remove(ctx context.Context, name string) error {
 	s.editing.Unlock()
 	s.live.boards.Delete(p.ID)
 	ctx = context.WithoutCancel(ctx)
-	for table, key := range map[string]string{"televote_tallies": "minute", "televote_voters": "voter_hash", "televote_ballots": "call_hash"} {
+	for table, key := range map[string]string{"televote_tallies": "minute", "televote_ledger": "page"} {
 		for more := true; more && err == nil; {
 			more, err = s.db.Change(ctx,
 				fmt.Sprintf(`DELETE FROM %[1]s WHERE poll = $1 AND %[2]s IN (SELECT %[2]s FROM %[1]s WHERE poll = $1 LIMIT $2)`, table, key), p.ID, deleteBatch)

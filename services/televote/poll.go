@@ -63,7 +63,7 @@ func (p *poll) state(now time.Time) verdict {
 	return counted
 }
 
-// judge gives the verdict on a vote, but for the repeat rule, which the database applies.
+// judge gives the verdict on a vote, but for the repeat rule, which needs the ledger.
 func (p *poll) judge(o *option, voter string, now time.Time) verdict {
 	switch state := p.state(now); {
 	case state != counted:
@@ -126,6 +126,11 @@ const (
 	unlimited repeat = 0
 	once      repeat = -1
 )
+
+// allows reports whether a voter whose last vote was counted at one time may vote again at another.
+func (r repeat) allows(last, now time.Time) bool {
+	return r == unlimited || (r != once && now.Sub(last) >= time.Duration(r))
+}
 
 func (r repeat) String() string {
 	switch r {

@@ -4,9 +4,7 @@ package televote
 
 import (
 	"context"
-	"crypto/hmac"
 	"crypto/rand"
-	"crypto/sha256"
 	"embed"
 	"errors"
 	"fmt"
@@ -42,7 +40,7 @@ type televote struct {
 	queries     prometheus.Counter
 	plan        number.Plan
 	now         func() time.Time
-	key         []byte
+	hasher      hasher
 	polls       *database.Table[poll]
 	numbers     numberIndex
 	box         *ballotBox
@@ -54,21 +52,21 @@ type televote struct {
 func Install(ctx context.Context, node *service.Node) (err error) {
 	db := node.Database
 	s := &televote{db: db, plan: node.Plan, now: time.Now, switches: node.Switches, subscribers: node.Subscribers, console: node.Console}
-	if err := db.Migrate(ctx, "televote", migrations); err != nil {
+	if err := db.Migrate(ctx, "televote", migrations, toLedger); err != nil {
 		return err
 	}
-	if s.key, err = db.Secret(ctx, "televote", []byte(rand.Text())); err != nil {
+	if s.hasher.key, err = db.Secret(ctx, "televote", []byte(rand.Text())); err != nil {
 		return err
 	}
 	if s.polls, err = database.OpenTable(ctx, db, "televote_polls", s.numbers.update); err != nil {
 		return err
 	}
-	if s.box, err = openBallotBox(ctx, db); err != nil {
+	if s.box, err = openBallotBox(ctx, db, s.unclosed, node.Monitor.Discard("database")); err != nil {
 		return err
 	}
 	s.votes = node.Monitor.Counter("votes_total", "Votes by their verdict.", "verdict")
-	node.OnClose(s.box.Close)
-	node.Add(service.Entry{Name: Name, Service: s, Zone: service.NumberZone, Claims: s.claims})
+	node.OnClose(s.box.close)
+	node.Add(service.Entry{Name: Name, Service: s, Queue: s.queue, Zone: service.NumberZone, Claims: s.claims})
 	s.queries = node.Monitor.Counter("poll_queries_total", "Queries for the results that viewers are shown.").WithLabelValues()
 	s.routes(node.API)
 	s.addPages()
@@ -76,6 +74,15 @@ func Install(ctx context.Context, node *service.Node) (err error) {
 		s.switches.OnCount(s.addCount)
 	}
 	return nil
+}
+
+func (s *televote) unclosed() (polls []pollID) {
+	for _, name := range s.polls.Keys() {
+		if p := s.polls.Get(name); p != nil && p.state(s.now()) != closed {
+			polls = append(polls, p.ID)
+		}
+	}
+	return polls
 }
 
 // claims makes an option's number work with no trigger. Once its poll has closed, the number is free
@@ -86,7 +93,7 @@ func (s *televote) claims(_, called number.Address) bool {
 	return called.Host == "" && p != nil && p.state(now) != closed
 }
 
-// A verdict is what became of a vote. Its text is stored, and callers hear it.
+// A verdict is what became of a vote. Its text is stored in tallies, and callers hear it.
 type verdict string
 
 const (
@@ -112,13 +119,45 @@ var voteCounted = gin.End{Status: 603, Cause: 16, Text: "Vote counted", Play: "v
 func (s *televote) Invoke(_ context.Context, r gin.Request) (gin.Response, error) {
 	s.editing.RLock()
 	defer s.editing.RUnlock()
+	b := s.ballotFor(&r)
+	switch {
+	case b == nil && r.DryRun:
+		return unknownPoll.response(), nil
+	case b == nil:
+		return s.conclude(unknownPoll, nil)
+	case r.DryRun:
+		return b.verdict.response(), nil
+	}
+	err := s.box.Write(b)
+	return s.conclude(b.verdict, err)
+}
+
+// queue is Invoke for a vote that can go into the box at once, so that it needs no goroutine to wait in.
+func (s *televote) queue(r *gin.Request, done func(gin.Response, error)) (taken bool) {
+	if r.DryRun || !s.editing.TryRLock() {
+		return false
+	}
+	defer func() {
+		if !taken {
+			s.editing.RUnlock()
+		}
+	}()
+	b := s.ballotFor(r)
+	return b != nil && nil == s.box.Queue(b, func(err error) {
+		s.editing.RUnlock()
+		done(s.conclude(b.verdict, err))
+	})
+}
+
+// ballotFor returns the ballot for a request, or nil if that names no poll.
+func (s *televote) ballotFor(r *gin.Request) *ballot {
 	now := s.now()
 	if r.DryRun {
 		now = r.Time()
 	}
 	p, option := s.find(s.plan.Parse(string(r.Called)), now)
 	if p == nil {
-		return s.conclude(r, unknownPoll)
+		return nil
 	}
 	voter := s.voter(r.Caller)
 	b := &ballot{votes: 1, poll: p.ID, at: now, network: networkOf(r), repeat: p.Repeat, verdict: p.judge(option, voter, now)}
@@ -126,26 +165,22 @@ func (s *televote) Invoke(_ context.Context, r gin.Request) (gin.Response, error
 		b.option = fold(option.ID)
 	}
 	if voter != "" {
-		b.voter = s.hash(p.ID, voter)
+		b.voter = s.hasher.digest(p.ID, voter)
 	}
 	if r.CallID != "" {
-		b.call = s.hash(p.ID, voter+"\x00"+r.CallID)
+		b.call = s.hasher.digest(p.ID, voter, r.CallID)
 	}
-	if r.DryRun {
-		return s.conclude(r, b.verdict)
-	}
-	if err := s.box.Write(b); errors.Is(err, database.ErrBusy) {
+	return b
+}
+
+// conclude answers a vote, given how its storing went.
+func (s *televote) conclude(v verdict, err error) (gin.Response, error) {
+	if errors.Is(err, database.ErrBusy) {
 		return gin.Response{}, fmt.Errorf("%w: %w", gin.ErrOverloaded, err)
 	} else if err != nil {
 		return gin.Response{}, fmt.Errorf("storing a vote: %w", err)
 	}
-	return s.conclude(r, b.verdict)
-}
-
-func (s *televote) conclude(r gin.Request, v verdict) (gin.Response, error) {
-	if !r.DryRun {
-		s.votes.WithLabelValues(string(v)).Inc()
-	}
+	s.votes.WithLabelValues(string(v)).Inc()
 	return v.response(), nil
 }
 
@@ -176,17 +211,10 @@ func (s *televote) find(called number.Address, now time.Time) (*poll, *option) {
 	return nil, nil
 }
 
-// hash hides a text behind the node's key. It differs between polls, so votes cannot be linked across them.
-func (s *televote) hash(poll pollID, text string) []byte {
-	mac := hmac.New(sha256.New, s.key)
-	_, _ = fmt.Fprint(mac, int64(poll), "\x00", text) // a hash does not fail
-	return mac.Sum(nil)[:16]
-}
-
 // web is the network of a vote that came through none of the front ends.
 const web gin.Network = "web"
 
-func networkOf(r gin.Request) gin.Network {
+func networkOf(r *gin.Request) gin.Network {
 	if slices.Contains([]gin.Network{gin.SIP, gin.ISUP, gin.INAP, gin.CAP}, r.Network) {
 		return r.Network
 	}

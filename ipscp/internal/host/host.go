@@ -19,6 +19,7 @@ import (
 	"github.com/ginway/ginway/inap"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/database"
+	"github.com/ginway/ginway/internal/loop"
 	"github.com/ginway/ginway/internal/monitor"
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/service"
@@ -177,6 +178,30 @@ func (h *Host) invocation(t *config.Trigger, address gin.Address) gin.Invocation
 	return gin.Invocation{Service: t.ID(), Called: address}
 }
 
+// Ask is Invoke for a call that runs in a loop. It returns at once, and runs then in the loop later.
+func (h *Host) Ask(l *loop.Loop, name string, r *gin.Request, then func(gin.Response, error)) {
+	if e := h.find(name); e != nil && e.Queue != nil && h.queue(l, e, r, then) {
+		return
+	}
+	l.Go(func() func() {
+		response, err := h.Invoke(context.Background(), name, *r)
+		return func() { then(response, err) }
+	})
+}
+
+func (h *Host) queue(l *loop.Loop, e *entry, r *gin.Request, then func(gin.Response, error)) (taken bool) {
+	defer func() {
+		if !taken {
+			e.busy.Add(-1)
+		}
+	}()
+	began := time.Now()
+	return e.busy.Add(1) <= maxInvocations && e.Queue(r, func(response gin.Response, err error) {
+		h.finish(e, began, err)
+		l.Do(func() { then(h.orFallback(e, response, err)) })
+	})
+}
+
 // Invoke calls a service for a call. If the service fails and has a fallback, that is the response.
 func (h *Host) Invoke(ctx context.Context, name string, r gin.Request) (gin.Response, error) {
 	e := h.find(name)
@@ -184,8 +209,12 @@ func (h *Host) Invoke(ctx context.Context, name string, r gin.Request) (gin.Resp
 		return gin.Response{}, fmt.Errorf("there is no service %q", name)
 	}
 	response, err := h.invoke(ctx, e, r)
+	return h.orFallback(e, response, err)
+}
+
+func (h *Host) orFallback(e *entry, response gin.Response, err error) (gin.Response, error) {
 	if errors.Is(err, gin.ErrBadRequest) { // a web client is told, but here only the log can be
-		h.discard(fmt.Errorf("%s: %w", name, err))
+		h.discard(fmt.Errorf("%s: %w", e.Name, err))
 	}
 	if err == nil || e.fallback == "" {
 		return response, err
@@ -213,15 +242,8 @@ func (h *Host) invoke(ctx context.Context, e *entry, r gin.Request) (response gi
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
-		e.busy.Add(-1)
-		if err == nil {
-			e.done.Observe(time.Since(began).Seconds())
-			return
-		}
-		response = gin.Response{}
-		e.failed.Observe(time.Since(began).Seconds())
-		if !errors.Is(err, gin.ErrBadRequest) {
-			h.discard(fmt.Errorf("%s: %w", e.Name, err))
+		if h.finish(e, began, err); err != nil {
+			response = gin.Response{}
 		}
 	}()
 	if e.busy.Add(1) > maxInvocations {
@@ -233,4 +255,17 @@ func (h *Host) invoke(ctx context.Context, e *entry, r gin.Request) (response gi
 		defer cancel()
 	}
 	return e.Service.Invoke(ctx, r)
+}
+
+// finish counts an invocation that is over.
+func (h *Host) finish(e *entry, began time.Time, err error) {
+	e.busy.Add(-1)
+	if err == nil {
+		e.done.Observe(time.Since(began).Seconds())
+		return
+	}
+	e.failed.Observe(time.Since(began).Seconds())
+	if !errors.Is(err, gin.ErrBadRequest) {
+		h.discard(fmt.Errorf("%s: %w", e.Name, err))
+	}
 }

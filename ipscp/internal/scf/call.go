@@ -1,7 +1,6 @@
 package scf
 
 import (
-	"context"
 	"errors"
 	"slices"
 	"time"
@@ -124,13 +123,10 @@ func (c *call) invoke(step gin.Step) {
 		r.OriginalCalled = step.Via[0].From
 	}
 	c.branch = c.record.Try(record.Service, c.parse(r.Called).String(), step.Invocation.Service, c.Loop.Now())
-	c.Loop.Go(func() func() {
-		response, err := c.Services.Invoke(context.Background(), step.Invocation.Service, r)
-		return func() {
-			if c.state != finished {
-				c.answered(response, err)
-				c.settle()
-			}
+	c.Services.Ask(c.Loop, step.Invocation.Service, &r, func(response gin.Response, err error) {
+		if c.state != finished {
+			c.answered(response, err)
+			c.settle()
 		}
 	})
 }

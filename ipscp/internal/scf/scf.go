@@ -4,7 +4,6 @@ package scf
 
 import (
 	"cmp"
-	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
@@ -27,7 +26,7 @@ import (
 type Services interface {
 	LookupKeyed(caller, dialled, called number.Address, key *inap.ServiceKey) []gin.Invocation
 	Has(name string) bool
-	Invoke(context.Context, string, gin.Request) (gin.Response, error)
+	Ask(l *loop.Loop, name string, r *gin.Request, then func(gin.Response, error))
 }
 
 // An SCF holds the calls of switches. Its methods run in the loop, but for Accept and Filter.

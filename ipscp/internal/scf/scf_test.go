@@ -1,7 +1,6 @@
 package scf
 
 import (
-	"context"
 	"errors"
 	"slices"
 	"testing"
@@ -48,8 +47,8 @@ func (b *bench) LookupKeyed(_, _, called number.Address, _ *inap.ServiceKey) []g
 
 func (*bench) Has(string) bool { return true }
 
-func (b *bench) Invoke(_ context.Context, _ string, r gin.Request) (gin.Response, error) {
-	return gin.Response{Elements: b.graphs[r.Called]}, b.failure
+func (b *bench) Ask(l *loop.Loop, _ string, r *gin.Request, then func(gin.Response, error)) {
+	l.Go(func() func() { return func() { then(gin.Response{Elements: b.graphs[r.Called]}, b.failure) } })
 }
 
 func newBench(p inap.Protocol, g graphs) *bench {

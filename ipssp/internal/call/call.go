@@ -4,7 +4,6 @@ package call
 
 import (
 	"cmp"
-	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"time"
@@ -27,8 +26,9 @@ import (
 type Services interface {
 	// Lookup returns the services that a call passes at an address: the one dialled, or a later one.
 	Lookup(caller, dialled, called number.Address) []gin.Invocation
-	// Invoke calls a service by name, within the time that it is allowed. It may block.
-	Invoke(context.Context, string, gin.Request) (gin.Response, error)
+	// Ask calls a service by name. It returns at once, and runs then in the loop, within the time that the
+	// service is allowed.
+	Ask(l *loop.Loop, name string, r *gin.Request, then func(gin.Response, error))
 }
 
 // A Switch holds the calls. Its methods run in the loop.

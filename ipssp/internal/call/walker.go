@@ -2,7 +2,6 @@ package call
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"slices"
 
@@ -134,10 +133,7 @@ func (w *walker) invoke(step gin.Step) {
 	request := c.request(step, w.setupFor(step, called))
 	branch := c.record.Try(record.Service, called.String(), step.Invocation.Service, c.Loop.Now())
 	w.Emit(leg.Signal{Kind: leg.Proceeding})
-	c.Loop.Go(func() func() {
-		response, err := c.Services.Invoke(context.Background(), step.Invocation.Service, request)
-		return func() { w.invoked(branch, response, err) }
-	})
+	c.Services.Ask(c.Loop, step.Invocation.Service, &request, func(response gin.Response, err error) { w.invoked(branch, response, err) })
 }
 
 func (c *Call) request(step gin.Step, setup *leg.Setup) gin.Request {

@@ -1,7 +1,6 @@
 package call_test
 
 import (
-	"context"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -150,8 +149,8 @@ func (graphService) Lookup(_, _, called number.Address) []gin.Invocation {
 	return []gin.Invocation{{Service: "graph", Called: "tel:+45" + onService}}
 }
 
-func (g graphService) Invoke(context.Context, string, gin.Request) (gin.Response, error) {
-	return gin.Response{Elements: g}, nil
+func (g graphService) Ask(l *loop.Loop, _ string, _ *gin.Request, then func(gin.Response, error)) {
+	l.Go(func() func() { return func() { then(gin.Response{Elements: g}, nil) } })
 }
 
 // event runs one event in the node.

@@ -57,7 +57,7 @@ func TestPollIsListedClosedAndDeleted(t *testing.T) {
 	}
 	equal(t, "the list", list(), "[{later false}]")
 	var left int
-	err := r.database().QueryRowContext(t.Context(), `SELECT (SELECT COUNT(*) FROM televote_voters) + (SELECT COUNT(*) FROM televote_tallies)`).Scan(&left)
+	err := r.database().QueryRowContext(t.Context(), `SELECT (SELECT COUNT(*) FROM televote_ledger) + (SELECT COUNT(*) FROM televote_tallies)`).Scan(&left)
 	if err != nil || left != 1 {
 		t.Errorf("%d rows are left, and only the other poll's null vote should be: %v", left, err)
 	}
@@ -163,7 +163,7 @@ func TestPollVotersAreStoredAsKeyedHashes(t *testing.T) {
 	}
 	db := r.database()
 	var hashes int
-	if err := db.QueryRowContext(t.Context(), `SELECT COUNT(DISTINCT voter_hash) FROM televote_voters`).Scan(&hashes); err != nil || hashes != 2 {
+	if err := db.QueryRowContext(t.Context(), `SELECT COUNT(DISTINCT substr(entries, 1, 11)) FROM televote_ledger`).Scan(&hashes); err != nil || hashes != 2 {
 		t.Errorf("one voter in two polls has %d hashes: %v", hashes, err)
 	}
 	r.stop()

@@ -1,0 +1,85 @@
+package main
+
+import (
+	"database/sql"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/internal/peer"
+	"github.com/ginway/ginway/internal/simnet"
+)
+
+// restore runs a dump of testdata/released, and then more SQL.
+func restore(t *testing.T, driver, address, dump, more string) {
+	t.Helper()
+	text, err := os.ReadFile(peer.Project(t, "testdata/released/"+dump))
+	if err != nil {
+		t.Fatal(err)
+	}
+	db, err := sql.Open(driver, address)
+	if err == nil {
+		_, err = db.ExecContext(t.Context(), string(text)+more)
+	}
+	if err != nil || db.Close() != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestDatabaseOfSchema12OpensWhole(t *testing.T) {
+	// The voters that are added come first, so that the real ones are on a later page.
+	const crowd = `INSERT INTO %[1]stelevote_voters WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 2500)
+		SELECT poll, %[2]s, 0, NULL FROM n, (SELECT DISTINCT poll FROM %[1]stelevote_voters) AS polls`
+	t.Run("sqlite", func(t *testing.T) {
+		s := newShell(t)
+		restore(t, "sqlite", filepath.Join(s.directory, "ginway.db"), "12-sqlite.sql", fmt.Sprintf(crowd, "", `unhex(printf('%08x%024x', i, 0))`))
+		s.holdsSchema12("sqlite:ginway.db")
+	})
+	t.Run("postgres", func(t *testing.T) {
+		s, url := newShell(t), peer.StartPostgres(t).URL
+		restore(t, "pgx", url, "12-postgres.sql", fmt.Sprintf(crowd, "public.", `int4send(i) || int8send(0) || int4send(0)`))
+		s.holdsSchema12(url)
+	})
+}
+
+func (s *shell) holdsSchema12(database string) {
+	s.t.Helper()
+	s.write("node.yaml", fmt.Sprintf(`{database: %q, numbering: {country_code: 45}, http: {listen: "127.0.0.1:0", admin_token: secret}, calls: {keep_records_days: 36500}}`, database))
+	web := s.Client(s.serve("node.yaml").address("http"), "secret")
+	for _, old := range []struct{ called, voter, call, want string }{
+		{"1_song", "1", "a", voteCounted}, // copies of the calls that the dump holds
+		{"2_song", "1", "b", "Null vote: repeat vote"},
+		{"1_song", "2", "c", "Null vote: unknown option"},
+		{"1_slow", "1", "d", voteCounted},
+		{"1_free", "1", "e", voteCounted},
+		{"1_free", "1", "f", voteCounted},
+		{"1_song", "3", "new", "Null vote: repeat vote"}, // new calls of its voters
+		{"1_song", "5", "new", "Null vote: repeat vote"},
+		{"1_song", "6", "new", "Null vote: repeat vote"},
+		{"1_slow", "1", "new", "Null vote: repeat vote"},
+		{"1_song", "2", "new", voteCounted},
+	} {
+		request := gin.Request{Called: gin.Address("sip:" + old.called + "_poll@example.net"), Caller: gin.Address("tel:+453000000" + old.voter), CallID: old.call}
+		if end, _ := web.Invoke(gin.JSON, "televote", request).Elements[0].ID.End(); end.Text != old.want {
+			s.t.Errorf("%v gives %q", old, end.Text)
+		}
+	}
+	type poll struct {
+		Name    string
+		Options []struct{ Votes int }
+		Null    int `json:"null_votes"`
+	}
+	if got, want := fmt.Sprint(simnet.Get[[]poll](web, "/polls")), "[{free [{2}] 0} {slow [{1}] 1} {song [{5} {0}] 5}]"; got != want {
+		s.t.Errorf("the polls are %s, want %s", got, want)
+	}
+	for route, want := range map[string]string{
+		"/subscribers/ada": `"number":"+4531000001"`, "/subscribers/ada/features/forward": "+4570000002", "/calls?party=30000006": `"text":"Vote counted"`,
+	} {
+		if got := web.Do(200, "GET /api/v1"+route, ""); !strings.Contains(got, want) {
+			s.t.Errorf("%s gives %s", route, got)
+		}
+	}
+}

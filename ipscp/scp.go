@@ -114,7 +114,11 @@ func (s *SCP) equip(ctx context.Context) (err error) {
 		n.Mail = func(outbox.Mail) { discard(errors.New("a mail is dropped: the configuration has no mail section")) }
 		return nil
 	}
-	box, err := outbox.Open(ctx, p.Database, n.Settings.Mail, discard)
+	authorities, err := p.Config.MailAuthorities()
+	if err != nil {
+		return err
+	}
+	box, err := outbox.Open(ctx, p.Database, n.Settings.Mail, authorities, discard)
 	if err == nil {
 		n.Mail, s.closers = box.Post, append(s.closers, box.Close)
 	}

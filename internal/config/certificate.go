@@ -39,9 +39,19 @@ func Authorities(path string) (*x509.CertPool, error) {
 	return pool, err
 }
 
+// MailAuthorities reads mail.ca. Without that key it returns nil, which stands for the system's.
+func (c *Config) MailAuthorities() (*x509.CertPool, error) {
+	if c.Mail == nil || c.Mail.CA == "" {
+		return nil, nil
+	}
+	pool, err := Authorities(c.Mail.CA)
+	return pool, c.Blame("mail.ca", err)
+}
+
 // checkCertificates reads every PEM file that the configuration names.
 func (c *Config) checkCertificates() error {
-	var errs []error
+	_, err := c.MailAuthorities()
+	errs := []error{err}
 	all := c.certificates()
 	for _, path := range slices.Sorted(maps.Keys(all)) {
 		_, err := all[path].Load()

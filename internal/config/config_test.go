@@ -205,6 +205,7 @@ var mistakes = []struct{ text, want string }{
 	{web + "services: {name: a, soap: a.example}", "line 2: services[0].soap: write it as http://HOST/PATH"},
 	{web + "services: {name: a, json: 'http://a', soap_version: 1.2}", "line 2: services[0].soap_version: it goes only with soap: remove it"},
 	{web + "services: {name: a, soap: 'http://a', fallback: 'http://b'}", `line 2: services[0].fallback: "http://b" is not a fallback: use release`},
+	{web + "database: sqlite:a\nmail: {host: a, from: a@example.net, ca: ca.pem}", "line 3: mail.ca: open /etc/ginway/ca.pem"},
 	{web + "services: {name: a, soap: 'https://a', ca: ca.pem}", "line 2: services[0].ca: open /etc/ginway/ca.pem"},
 	{web + "services: {name: a, inap: {point_code: 1, service_key: 1}}", "line 2: services[0].inap: it needs the ss7 section: add that"},
 	{ss7 + "services:\n  - name: a\n    inap: {point_code: 100, service_key: 1}\n    allow: '+45*'", "line 8: services[0].allow: it goes only with soap or json: remove it"},

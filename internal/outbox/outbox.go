@@ -4,6 +4,7 @@ package outbox
 import (
 	"context"
 	"crypto/sha256"
+	"crypto/x509"
 	"database/sql"
 	"embed"
 	"encoding/hex"
@@ -49,9 +50,9 @@ type Outbox struct {
 	stopped   chan struct{}
 }
 
-// Open starts sending what is in the outbox.
-func Open(ctx context.Context, db *database.DB, settings *Settings, onDiscard func(error)) (*Outbox, error) {
-	server, err := newServer(settings)
+// Open starts sending what is in the outbox. authorities are those of settings.CA, or nil for the system's.
+func Open(ctx context.Context, db *database.DB, settings *Settings, authorities *x509.CertPool, onDiscard func(error)) (*Outbox, error) {
+	server, err := newServer(settings, authorities)
 	if err != nil {
 		return nil, fmt.Errorf("mail: %w", err)
 	}

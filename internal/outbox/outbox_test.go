@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/database"
 	"github.com/ginway/ginway/internal/outbox"
 	"github.com/ginway/ginway/internal/peer"
@@ -39,8 +40,13 @@ func newBench(t *testing.T) *bench {
 
 func (b *bench) open(settings outbox.Settings) {
 	b.t.Helper()
-	var err error
-	if b.Outbox, err = outbox.Open(b.t.Context(), b.db, &settings, func(err error) { b.faults <- err }); err != nil {
+	var c config.Config
+	c.Mail = &settings
+	authorities, err := c.MailAuthorities()
+	if err != nil {
+		b.t.Fatal(err)
+	}
+	if b.Outbox, err = outbox.Open(b.t.Context(), b.db, &settings, authorities, func(err error) { b.faults <- err }); err != nil {
 		b.t.Fatal(err)
 	}
 }

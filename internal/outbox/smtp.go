@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"time"
 
 	"github.com/wneessen/go-mail"
@@ -33,17 +32,11 @@ type server struct {
 	options  []mail.Option
 }
 
-func newServer(s *Settings) (*server, error) {
+func newServer(s *Settings, authorities *x509.CertPool) (*server, error) {
 	if err := mail.NewMsg().From(s.From); err != nil {
 		return nil, fmt.Errorf("from: %q is not a mail address", s.From)
 	}
-	secure := &tls.Config{ServerName: s.Host, MinVersion: tls.VersionTLS12}
-	if s.CA != "" {
-		authorities, err := os.ReadFile(s.CA)
-		if secure.RootCAs = x509.NewCertPool(); err != nil || !secure.RootCAs.AppendCertsFromPEM(authorities) {
-			return nil, errors.Join(fmt.Errorf("ca: %s holds no PEM certificate", s.CA), err)
-		}
-	}
+	secure := &tls.Config{ServerName: s.Host, RootCAs: authorities, MinVersion: tls.VersionTLS12}
 	options := []mail.Option{mail.WithPort(int(s.Port)), mail.WithTimeout(sendTimeout), mail.WithTLSConfig(secure), map[string]mail.Option{
 		"starttls": mail.WithTLSPolicy(mail.TLSMandatory), "tls": mail.WithSSL(), "none": mail.WithTLSPolicy(mail.NoTLS),
 	}[s.Security]}

@@ -116,31 +116,43 @@ func (c *Console) role(ctx context.Context, name, password string) Role {
 	return Anyone
 }
 
-// guess returns the role that a password proves. Guesses take turns, so that each is counted before the
-// next is let in, however many come at once.
-func (c *Console) guess(ctx context.Context, name, password string, source netip.Addr) (Role, error) {
+// guess reports whether a password for a name is right, unless the source has to wait. Guesses take
+// turns, so that each is counted before the next is let in, however many come at once.
+func (c *Console) guess(r *http.Request, name string, isRight func() bool) (bool, error) {
 	select {
 	case c.guessing <- struct{}{}:
 		defer func() { <-c.guessing }()
-	case <-ctx.Done():
-		return Anyone, ctx.Err()
+	case <-r.Context().Done():
+		return false, r.Context().Err()
 	}
-	if wait := c.guard.Wait(name, source, time.Now()); wait > 0 {
-		return Anyone, &refusal.Error{Status: http.StatusTooManyRequests, Message: "too many wrong passwords: wait " + roughly(wait+time.Second)}
+	if wait := c.guard.Wait(name, Source(r), time.Now()); wait > 0 {
+		return false, &refusal.Error{Status: http.StatusTooManyRequests, Message: "too many wrong passwords: wait " + roughly(wait+time.Second)}
 	}
-	role := c.role(ctx, name, password)
-	c.guard.Record(name, source, role != Anyone, time.Now())
-	if role == Anyone {
-		return Anyone, &refusal.Error{Status: http.StatusUnauthorized, Message: "the name or the password is wrong"}
+	right := isRight()
+	c.guard.Record(name, Source(r), right, time.Now())
+	return right, nil
+}
+
+// Confirm refuses a form unless a field has the password of the page's subscriber. A wrong one counts as
+// a wrong login.
+func (r *Request) Confirm(field string) error {
+	right, err := r.console.guess(r.Request, string(r.Subscriber.ID), func() bool { return r.Subscriber.HasPassword(r.PostFormValue(field)) })
+	if err == nil && !right {
+		return refusal.Invalid(field, "give the password that you have now")
 	}
-	return role, nil
+	return err
 }
 
 func (c *Console) logIn(r *Request) (string, error) {
-	name := strings.ToLower(r.Text("name"))
-	role, err := c.guess(r.Context(), name, r.PostFormValue("password"), Source(r.Request))
+	name, role := strings.ToLower(r.Text("name")), Anyone
+	right, err := c.guess(r.Request, name, func() bool {
+		role = c.role(r.Context(), name, r.PostFormValue("password"))
+		return role != Anyone
+	})
 	if err != nil {
 		return "", err
+	} else if !right {
+		return "", &refusal.Error{Status: http.StatusUnauthorized, Message: "the name or the password is wrong"}
 	}
 	r.Unaudited = true
 	return "/", c.openSession(r, name, role)

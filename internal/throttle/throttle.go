@@ -4,6 +4,7 @@ package throttle
 import (
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -93,10 +94,50 @@ func (g *Guard) Record(account string, source netip.Addr, right bool, now time.T
 	g.countWrong(key{source: both.source}, freeAlone, now)
 }
 
-func (g *Guard) countWrong(k key, free int, now time.Time) {
+// countWrong returns the end of the key's wait.
+func (g *Guard) countWrong(k key, free int, now time.Time) time.Time {
 	c := g.get(k)
 	if c.wrong++; c.wrong >= free {
 		c.until = now.Add(min(firstWait<<min(c.wrong-free, 16), maxWait))
 	}
 	g.current[k] = c
+	return c.until
+}
+
+// A SourceGuard is for a secret that comes with every request. It holds a source only for its own wrong
+// guesses, and a right one forgives nothing. The zero SourceGuard is ready for concurrent use.
+type SourceGuard struct {
+	counts Guard
+	// until is the end of the latest wait, or nil if that has been seen to be over.
+	until atomic.Pointer[time.Time]
+}
+
+// Idle reports that no source has to wait, so that a right guess needs no Try. It takes no lock.
+func (s *SourceGuard) Idle() bool { return s.until.Load() == nil }
+
+// Try takes a guess. It returns how long the source must still wait, if it came too early to count as
+// either right or wrong, and else 0.
+func (s *SourceGuard) Try(source netip.Addr, right bool, now time.Time) time.Duration {
+	g, k := &s.counts, pair("", source)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if wait := g.get(k).until.Sub(now); wait > 0 {
+		return wait
+	}
+	var until time.Time
+	if latest := s.until.Load(); latest != nil {
+		until = *latest
+	}
+	if !right {
+		g.age(now)
+		if own := g.countWrong(k, freePair, now); own.After(until) {
+			until = own
+		}
+	}
+	if until.After(now) {
+		s.until.Store(&until)
+	} else {
+		s.until.Store(nil)
+	}
+	return 0
 }

@@ -75,3 +75,24 @@ func TestTheCountsAreBounded(t *testing.T) {
 		t.Errorf("%d counts are kept", n)
 	}
 }
+
+func TestASourceIsHeldOnlyForItsOwnGuessesAtASecret(t *testing.T) {
+	var s SourceGuard
+	now := noon
+	for i, seconds := range []int{0, 0, 0, 0, 2, 4, 8} {
+		if wait := s.Try(other, false, now); wait != 0 {
+			t.Fatalf("guess %d is held for %s", i+1, wait)
+		}
+		wait := s.Try(other, true, now)
+		if wait.Seconds() != float64(seconds) || s.Try(home, true, now) != 0 || s.Idle() != (wait == 0) {
+			t.Fatalf("after %d guesses the wait is %s, want %d s and none for others; idle is %t", i+1, wait, seconds, s.Idle())
+		}
+		now = now.Add(wait)
+	}
+	for i := range 2 * freeAlone {
+		s.Try(netip.AddrFrom4([4]byte{203, 0, 113, byte(i)}), false, now)
+	}
+	if wait := s.Try(home, true, now); wait != 0 || !s.Idle() {
+		t.Errorf("after guesses from many sources the owner waits %s, and idle is %t", wait, s.Idle())
+	}
+}

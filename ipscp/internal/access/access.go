@@ -17,11 +17,14 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"golang.org/x/time/rate"
 
 	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/internal/console"
 	"github.com/ginway/ginway/internal/database"
+	"github.com/ginway/ginway/internal/throttle"
 )
 
 //go:embed migrations
@@ -30,6 +33,7 @@ var migrations embed.FS
 // A Gate is safe for concurrent use.
 type Gate struct {
 	adminHash []byte
+	guesses   throttle.SourceGuard
 	// keys is nil in a node with no database.
 	keys *database.Table[Key]
 
@@ -101,11 +105,26 @@ func token(r *http.Request) string {
 	return ""
 }
 
+// longToken is the length of the admin token that a node makes, and API keys are longer. Such a token is
+// past guessing. It is never held up, since behind a proxy a stranger has the operator's address.
+const longToken = 26
+
+// hold returns how long a request must wait for the wrong tokens that have come from its address, or 0.
+// The answer is the same for the right token, or guessing would go on at full speed.
+func (g *Gate) hold(r *http.Request, token string, right bool) time.Duration {
+	if token == "" || len(token) >= longToken || (right && g.guesses.Idle()) {
+		return 0
+	}
+	return g.guesses.Try(console.Source(r), right, time.Now())
+}
+
 // Admit reports whether a request may use a GIN service or, with no service named, the admin API. If
 // not, it answers the request.
 func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, service string) bool {
 	given := token(r)
-	if g.IsAdmin(given) {
+	admin := g.IsAdmin(given)
+	wait := g.hold(r, given, admin)
+	if admin && wait == 0 {
 		return true
 	}
 	g.mu.RLock()
@@ -114,6 +133,10 @@ func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, service string) boo
 	var status int
 	var why string
 	switch {
+	case wait > 0:
+		seconds := strconv.Itoa(int(math.Ceil(wait.Seconds())))
+		w.Header().Set("Retry-After", seconds)
+		status, why = http.StatusTooManyRequests, "too many wrong tokens have come from this address: wait "+seconds+" s"
 	case h == nil:
 		w.Header().Add("WWW-Authenticate", `Bearer realm="ginway"`)
 		w.Header().Add("WWW-Authenticate", `Basic realm="ginway"`)

@@ -62,8 +62,10 @@ func (p *Parts) changeSubscriber(r *console.Request) (string, error) {
 	number := string(r.Subscriber.Number)
 	if r.User.Is(console.Operator) {
 		number = r.Text("number")
-	} else if r.PostFormValue("password") != "" && !r.Subscriber.HasPassword(r.PostFormValue("current")) {
-		return "", refusal.Invalid("current", "give the password that you have now")
+	} else if r.PostFormValue("password") != "" {
+		if err := r.Confirm("current"); err != nil {
+			return "", err
+		}
 	}
 	return "", p.save(r, formOf(r, string(r.Subscriber.ID), number))
 }

@@ -162,16 +162,19 @@ func (u *consoleUser) watch(poll string) *bufio.Reader {
 	return bufio.NewReader(reply.Body)
 }
 
-func TestConsoleSlowsGuessesMadeAtOnce(t *testing.T) {
-	r := start(t)
+// guessAtOnce posts a form many times at once, with a different guess in one field. It checks that five
+// get the status of a wrong guess, and that others are held. A stalled machine may outlast the first wait.
+func (u *consoleUser) guessAtOnce(wrong int, path string, form url.Values, field string) {
+	t := u.r.t
+	t.Helper()
 	const guesses = 12
 	statuses := make(chan int, guesses)
 	for i := range guesses {
+		form.Set(field, fmt.Sprint("guess", i))
+		request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, u.r.web.URL+path, strings.NewReader(form.Encode()))
+		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 		go func() {
-			form := url.Values{"action": {"log in"}, "name": {"admin"}, "password": {fmt.Sprint("guess", i)}}
-			request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, r.web.URL+"/login", strings.NewReader(form.Encode()))
-			request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-			reply, err := r.web.HTTP.Transport.RoundTrip(request)
+			reply, err := (&http.Client{Transport: u.http.Transport, Jar: u.http.Jar}).Do(request)
 			if err != nil {
 				statuses <- 0
 				return
@@ -184,10 +187,22 @@ func TestConsoleSlowsGuessesMadeAtOnce(t *testing.T) {
 	for range guesses {
 		counts[<-statuses]++
 	}
-	// Five are free. A stalled machine may outlast the wait after them.
-	if counts[401] < 5 || counts[429] == 0 || counts[401]+counts[429] != guesses {
+	if counts[wrong] < 5 || counts[429] == 0 || counts[wrong]+counts[429] != guesses {
 		t.Errorf("the guesses got these statuses: %v", counts)
 	}
+}
+
+func TestConsoleSlowsGuessesMadeAtOnce(t *testing.T) {
+	start(t).visitor().guessAtOnce(401, "/login", url.Values{"action": {"log in"}, "name": {"admin"}}, "password")
+}
+
+func TestConsoleSlowsGuessesAtTheCurrentPassword(t *testing.T) {
+	r := start(t)
+	r.subscriber("alice", "+4533000001")
+	const home = "/console/subscribers/alice"
+	alice := r.loggedIn("alice", "pw-alice")
+	alice.guessAtOnce(422, home, url.Values{"action": {"change"}, "proof": {alice.proof}, "password": {"mine now"}}, "current")
+	alice.post(200, home, "change", "name", "Alicia").has("Alicia")
 }
 
 func TestConsoleDoesNotSlowManyUsersBehindOneAddress(t *testing.T) {

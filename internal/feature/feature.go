@@ -97,10 +97,6 @@ type Set struct {
 	verdicts map[pair]Rule
 	kinds    map[string]func(*settings) []Use
 	boxes    Boxes[settings]
-
-	mu sync.RWMutex
-	// machines counts the subscribers who have each address as their voicemail, by its identity.
-	machines map[string]int
 }
 
 //go:embed migrations
@@ -108,44 +104,19 @@ var migrations embed.FS
 
 // Open returns a set with no kinds yet. overrides replace the built-in verdicts on their pairs.
 func Open(ctx context.Context, db *database.DB, subscribers *subscriber.Directory, plan number.Plan, a *api.API, overrides []Rule) (s *Set, err error) {
-	s = &Set{
-		Plan: plan, Subscribers: subscribers, api: a, kinds: map[string]func(*settings) []Use{},
-		boxes: Boxes[settings]{}, machines: map[string]int{},
-	}
+	s = &Set{Plan: plan, Subscribers: subscribers, api: a, kinds: map[string]func(*settings) []Use{}, boxes: Boxes[settings]{}}
 	if s.verdicts, err = verdictsWith(overrides); err != nil {
 		return nil, err
 	}
 	if err := db.Migrate(ctx, "feature", migrations); err != nil {
 		return nil, err
 	}
-	if s.table, err = database.OpenTable(ctx, db, "subscriber_features", s.index); err != nil {
+	if s.table, err = database.OpenTable[settings](ctx, db, "subscriber_features", nil); err != nil {
 		return nil, err
 	}
 	subscribers.OnDelete(func(ctx context.Context, id subscriber.ID) error { return s.table.Put(ctx, string(id), nil) })
 	s.routes()
 	return s, nil
-}
-
-// index keeps track of everyone's voicemail. It reads the setting itself, since it runs before any kind is added.
-func (s *Set) index(_ string, old, current *settings) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for all, change := range map[*settings]int{old: -1, current: 1} {
-		var voicemail struct{ To string }
-		if all != nil && json.Unmarshal(all.Kinds[string(Voicemail)], &voicemail) == nil {
-			identity := s.Plan.Parse(voicemail.To).Identity()
-			if s.machines[identity] += change; s.machines[identity] == 0 {
-				delete(s.machines, identity)
-			}
-		}
-	}
-}
-
-// IsMachine reports whether an address is somebody's voicemail.
-func (s *Set) IsMachine(a number.Address) bool {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	return len(s.machines) > 0 && s.machines[a.Identity()] > 0
 }
 
 // Add makes a kind part of a set, with the routes for its settings unless it has no Summary.
@@ -274,5 +245,6 @@ func (b Box) Invoke(ctx context.Context, r gin.Request) (gin.Response, error) {
 	if c.Owner = owner; all == nil || b.set.Plan.IsEmergency(c.To) {
 		return gin.Response{}, nil
 	}
-	return b.set.boxes[b.Category](ctx, c, all)
+	response, err := b.set.boxes[b.Category](ctx, c, all)
+	return b.set.LeaveOutVoicemail(c, response), err
 }

@@ -73,6 +73,11 @@ func (w *callWorld) merge(all []gin.Address) []gin.Address {
 	return merged
 }
 
+// later does for the rest of a script what the frame of features does for its start.
+func (w *callWorld) later(resume func(context.Context) gin.Response) gin.Address {
+	return w.shelf.later(func(ctx context.Context) gin.Response { return w.node.Features.LeaveOutVoicemail(w.call, resume(ctx)) })
+}
+
 // fetch reads a text/uri-list (RFC 2483).
 func (w *callWorld) fetch(ctx context.Context, l *lookup) (all []place, err error) {
 	if !w.allowed() {

@@ -44,7 +44,10 @@ func Install(ctx context.Context, node *service.Node) error {
 		}
 		node.Add(entry)
 	}
-	node.Add(service.Entry{Name: "voicemail-guard", Service: gin.ServiceFunc(guardVoicemail), Zone: service.ScreeningZone, Claims: f.isVoicemail})
+	node.Add(service.Entry{
+		Name: "voicemail-guard", Service: gin.ServiceFunc(guardVoicemail), Zone: service.ScreeningZone, Alias: true,
+		Claims: func(_, called number.Address) bool { return called.Host == feature.LeftOutHost },
+	})
 	return nil
 }
 
@@ -62,12 +65,12 @@ func one(category feature.Category, on bool) []feature.Use {
 	return []feature.Use{{Category: category}}
 }
 
-func (f *features) isVoicemail(_, called number.Address) bool { return f.IsMachine(called) }
-
-// guardVoicemail keeps a machine, which answers at once, out of a parallel ring.
+// guardVoicemail takes the calls to the address that stands in for voicemail in a parallel ring.
 func guardVoicemail(_ context.Context, r gin.Request) (gin.Response, error) {
 	if r.Parallel {
-		return refuse(480, 19, "", "voicemail is left out of a parallel ring")
+		return refuse(480, 19, "", leftOutNote)
 	}
 	return gin.Response{}, nil
 }
+
+const leftOutNote = "voicemail is left out of a parallel ring"

@@ -109,7 +109,7 @@ func (f *features) addForwarding() {
 		},
 		Boxes: feature.Boxes[voicemail]{feature.Voicemail: func(_ context.Context, c *feature.Call, s *voicemail) (gin.Response, error) {
 			if c.Parallel {
-				return gin.Response{Note: "voicemail is left out of a parallel ring"}, nil
+				return gin.Response{Note: leftOutNote}, nil
 			}
 			return gin.Response{Elements: []gin.Element{{ID: c.Called, Busy: s.To, NoAnswer: s.To, Timeout: seconds(s.Seconds)}}}, nil
 		}},

@@ -274,6 +274,7 @@ func TestFeaturesEachWorkFromSIPAndINAP(t *testing.T) {
 func TestFeaturesComposeFromSIPAndINAP(t *testing.T) {
 	const ada, bob, cy, machine = featureAda, featureBob, featureCy, featureMachine
 	const adaBarsCy, bobsVoicemail = `ada outgoing-screening {"block": ["+4531000003"]}`, `bob voicemail {"to": "70000009"}`
+	const together = `/numbers/88000000 {"rules": [{"to": ["31000002", "31000003"], "ring": "together"}]}`
 	type try = featureTry
 	featureRun(t, []featureCase{
 		{"the caller's screening follows a forward", []string{adaBarsCy, `bob forward {"always": "cy"}`}, []featureCall{
@@ -315,8 +316,27 @@ func TestFeaturesComposeFromSIPAndINAP(t *testing.T) {
 			featureRings(ada, try{ada, parityBusy}, try{bob, parityBusy}, try{ada, parityBusy}),
 			{to: cy, tries: featureTalks(cy)},
 		}},
-		{"voicemail never wins a parallel ring", []string{bobsVoicemail, `/numbers/88000000 {"rules": [{"to": ["70000009", "bob"], "ring": "together"}]}`}, []featureCall{
+		{"voicemail never wins a parallel ring", []string{bobsVoicemail, together, `cy do-not-disturb {}`}, []featureCall{
 			{to: "88000000", tries: []try{{bob, parityBusy}}, note: "voicemail is left out"},
+		}},
+		{"nor does it by a forward", []string{bobsVoicemail, together, `bob forward {"always": "70000009"}`}, []featureCall{
+			{to: "88000000", tries: []try{{cy, parityBusy}}, note: "voicemail is left out"},
+		}},
+		{"nor by a forward on busy", []string{bobsVoicemail, together, `cy do-not-disturb {}`, `bob forward {"busy": "70000009"}`}, []featureCall{
+			{to: "88000000", tries: []try{{bob, parityBusy}}, end: parityFate{status: 486, cause: 17}, note: "voicemail is left out"},
+		}},
+		{"nor by a redirection", []string{bobsVoicemail, together, cplIncoming(`<location url="tel:+4570000009"><redirect/></location>`)}, []featureCall{
+			{to: "88000000", tries: []try{{cy, parityBusy}}, note: "voicemail is left out"},
+		}},
+		{"nor in the rest of a script", []string{bobsVoicemail, cplIncoming(`<location url="tel:+4570000001"><proxy><busy><log>
+			<location url="tel:+4570000009"><location url="tel:+4570000002"><proxy/></location></location></log></busy></proxy></location>`)}, []featureCall{
+			{to: bob, tries: []try{{"70000001", parityBusy}, {"70000002", parityTalks}}, note: "voicemail is left out"},
+		}},
+		{"one subscriber's voicemail does not silence another's phone", []string{`ada voicemail {"to": "31000002"}`, together, `cy do-not-disturb {}`}, []featureCall{
+			{to: "88000000", tries: featureTalks(bob)},
+		}},
+		{"nor does a member's silence another's forward", []string{bobsVoicemail, `bob do-not-disturb {}`, together, `cy forward {"always": "70000009"}`}, []featureCall{
+			{to: "88000000", tries: featureTalks(featureMachine)},
 		}},
 	})
 }

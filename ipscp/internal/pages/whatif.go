@@ -175,6 +175,8 @@ func (p *Parts) whatIf(r *console.Request) (v whatIfView, err error) {
 			return p.Host.Lookup(caller, dialled, to)
 		} else if own := p.Subscribers.Find(to); own != nil && own.ID == r.Subscriber.ID {
 			return p.Host.Lookup(number.Address{}, dialled, to)
+		} else if to.Host != "" { // a feature's own stand-in, such as the rest of a script
+			return slices.DeleteFunc(p.Host.Lookup(number.Address{}, dialled, to), func(i gin.Invocation) bool { return !i.Alias })
 		}
 		return nil
 	}

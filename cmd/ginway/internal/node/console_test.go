@@ -195,6 +195,14 @@ func TestConsoleImportsAfterAPreview(t *testing.T) {
 	admin.post(200, "/console/import", "import", "text", html.UnescapeString(text)).has(`Ann "Å"`, "+4533000001")
 }
 
+func TestConsoleWhatIfFollowsASubscribersScriptPastItsLogEntry(t *testing.T) {
+	r := start(t)
+	r.subscriber("bob", "+4533000002")
+	r.web.Put(featureRoute(cplIncoming(`<location url="sip:bob@example.net"><proxy>
+		<busy><log><location url="tel:+4570000001"><proxy/></location></log></busy></proxy></location>`)))
+	r.loggedIn("bob", "pw-bob").get(200, "/console/subscribers/bob/what-if").has("Ring the phones", ">busy<", "Ring +4570000001").lacks("cpl.invalid")
+}
+
 func TestConsoleSavesFeaturesServicesAndKeys(t *testing.T) {
 	r := start(t)
 	r.subscriber("alice", "+4533000001")

@@ -165,8 +165,14 @@ func (s *store) upload(ctx context.Context, owner *subscriber.Subscriber, file [
 	return s.put(ctx, owner.ID, c, nil)
 }
 
+// maxSource is the size in bytes of a source's address and login together.
+const maxSource = 8 << 10
+
 // subscribe gives a calendar a source, if that can be fetched and read now.
 func (s *store) subscribe(ctx context.Context, owner *subscriber.Subscriber, form sourceForm) error {
+	if len(form.URL)+len(form.Username)+len(form.Password) > maxSource {
+		return refusal.Invalid("url", "the address and the login are over %d bytes long", maxSource)
+	}
 	from := &source{sourceForm: form}
 	c, err := s.fetch(ctx, owner, from)
 	if err != nil || c == nil {

@@ -27,6 +27,9 @@ type declared struct {
 	Features []feature.Category `json:"features"`
 }
 
+// The API's schema has these limits too, but the console's forms do not pass that.
+const maxCodes, maxNames = 200, 2000
+
 var shortCode = regexp.MustCompile(`^[0-9*#]{1,5}$`)
 
 // checkCode refuses a code that is not short, or that would hide an emergency number.
@@ -38,6 +41,9 @@ func checkCode(set *feature.Set, field, code string) error {
 }
 
 func (f *features) checkSpeedDial(_ *subscriber.Subscriber, s *speedDial) error {
+	if len(s.Codes) > maxCodes {
+		return refusal.Invalid("codes", "give at most %d codes", maxCodes)
+	}
 	for code, to := range s.Codes {
 		if err := cmp.Or(checkCode(f.Set, "codes", code), f.CheckAddress("codes", &to)); err != nil {
 			return err
@@ -50,6 +56,9 @@ func (f *features) checkSpeedDial(_ *subscriber.Subscriber, s *speedDial) error 
 }
 
 func (f *features) checkNames(_ *subscriber.Subscriber, s *callingName) error {
+	if len(s.Names) > maxNames {
+		return refusal.Invalid("names", "give at most %d names", maxNames)
+	}
 	names := map[string]string{}
 	for text, name := range s.Names {
 		n, err := f.Plan.ParseNumber(text)

@@ -203,6 +203,25 @@ func TestConsoleWhatIfFollowsASubscribersScriptPastItsLogEntry(t *testing.T) {
 	r.loggedIn("bob", "pw-bob").get(200, "/console/subscribers/bob/what-if").has("Ring the phones", ">busy<", "Ring +4570000001").lacks("cpl.invalid")
 }
 
+func TestConsoleHoldsASubscribersSettingsToTheirLimits(t *testing.T) {
+	r := start(t)
+	r.subscriber("alice", "+4533000001")
+	alice := r.loggedIn("alice", "pw-alice")
+	const home = "/console/subscribers/alice"
+	lines := func(format string, n int) string {
+		var b strings.Builder
+		for i := range n {
+			fmt.Fprintf(&b, format+"\n", i)
+		}
+		return b.String()
+	}
+	alice.post(200, home+"/features", "speed-dial", "codes", lines("*%d = 70000001", 200))
+	alice.post(422, home+"/features", "speed-dial", "codes", lines("*%d = 70000001", 201)).has("at most 200 codes")
+	alice.post(200, home+"/features", "calling-name", "on", "on", "names", lines("2000%04d = Bo", 2000))
+	alice.post(422, home+"/features", "calling-name", "on", "on", "names", lines("2000%04d = Bo", 2001)).has("at most 2000 names")
+	alice.post(422, home+"/calendar", "subscribe", "url", r.web.URL, "password", strings.Repeat("x", 8<<10)).has("over 8192 bytes")
+}
+
 func TestConsoleSavesFeaturesServicesAndKeys(t *testing.T) {
 	r := start(t)
 	r.subscriber("alice", "+4533000001")

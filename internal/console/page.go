@@ -97,7 +97,8 @@ func (r *Request) Refuse(form string, err error) error {
 // Recheck finds the user again, for an answer that may outlast their session.
 func (r *Request) Recheck() { r.User = r.console.user(r.Request) }
 
-// Attach makes the answer a file to download.
+// Attach makes the answer a file to download. If the route fails after that, the connection is broken off,
+// so that half a file is not taken for a whole one.
 func (r *Request) Attach(name, mediaType string) {
 	r.Writer.Header().Set("Content-Type", mediaType)
 	r.Writer.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": name}))
@@ -119,6 +120,9 @@ func (c *Console) Handle(pattern string, role Role, handle func(*Request) error)
 			c.problem(r, refused.Status, sentence(refused.Error()))
 		} else if err != nil && r.Context().Err() == nil {
 			c.logger.ErrorContext(r.Context(), "console request failed", "route", pattern, "error", err)
+			if w.Header().Get("Content-Disposition") != "" {
+				panic(http.ErrAbortHandler)
+			}
 			c.problem(r, http.StatusServiceUnavailable, "That failed, and the node's log says why.")
 		}
 	})

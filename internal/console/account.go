@@ -65,7 +65,7 @@ func (c *Console) saveAccount(ctx context.Context, f accountForm) (err error) {
 	a := *cmp.Or(old, &account{})
 	switch a.Role = f.Role; {
 	case !accountName.MatchString(f.Name) || f.Name == adminName:
-		return refusal.Invalid("name", "use up to 64 of a to z, digits, dots, dashes and @, and not %q", adminName)
+		return refusal.Invalid("name", "use up to 64 of a to z, digits, dots, dashes, underscores and @, and not %q", adminName)
 	case f.Role != Operator && f.Role != PollOwner:
 		return refusal.Invalid("role", "use %s or %s", Operator, PollOwner)
 	case (old == nil || f.Password != "") && len([]rune(f.Password)) < minPassword:

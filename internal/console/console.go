@@ -109,8 +109,7 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c.mux.ServeHTTP(w, r)
 }
 
-// parse returns the frame with a page's file, which defines "title" and "content". Name may list files
-// of shared parts too, with spaces between.
+// parse returns the frame with the templates of a Page.File, which define "title" and "content".
 func (c *Console) parse(files fs.FS, name string) *template.Template {
 	page := template.Must(c.frame.Clone())
 	for file := range strings.FieldsSeq(name) {

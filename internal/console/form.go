@@ -136,7 +136,7 @@ var functions = template.FuncMap{
 	"stamp":    func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05") },
 	"since":    func(t time.Time) string { return roughly(time.Since(t)) },
 	"until":    func(t time.Time) string { return roughly(time.Until(t)) },
-	"count":    Count,
+	"count":    count,
 }
 
 func roughly(d time.Duration) string {
@@ -151,8 +151,8 @@ func roughly(d time.Duration) string {
 	return fmt.Sprint(max(int(d/time.Second), 0), " s")
 }
 
-// Count writes a number with its thousands apart.
-func Count(n int64) string {
+// count writes a number with its thousands apart.
+func count(n int64) string {
 	s := fmt.Sprint(n)
 	for i := len(s) - 3; i > 0; i -= 3 {
 		s = s[:i] + "\u202f" + s[i:]

@@ -23,8 +23,9 @@ type Page[V any] struct {
 	Path  string
 	Role  Role
 	Files fs.FS
-	File  string
-	View  func(*Request) (V, error)
+	// File lists the page's template in the folder pages of Files, and then any shared parts, with spaces between.
+	File string
+	View func(*Request) (V, error)
 	// Actions takes each form by its name. One that succeeds is written to the audit log.
 	Actions map[string]Action
 }

@@ -69,6 +69,6 @@ func (s *Set) routes() {
 		return api.OK(o, nil)
 	})
 	api.Route(s.api, "GET /features/check", "Check every subscriber's features", func(context.Context, *api.None) (*api.Reply[Report], error) {
-		return Reply(s.CheckAll(), nil)
+		return Reply(s.checkAll(), nil)
 	})
 }

@@ -84,8 +84,8 @@ type pair [2]Category
 
 func pairOf(a, b Category) pair { return pair{min(a, b), max(a, b)} }
 
-// Rules returns the built-in table. A pair that it lacks is fine.
-func Rules() (all []Rule) {
+// builtInRules returns the built-in table. A pair that it lacks is fine.
+func builtInRules() (all []Rule) {
 	add := func(verdict Verdict, first Category, why string, seconds ...Category) {
 		for _, second := range seconds {
 			all = append(all, Rule{first, second, verdict, why})
@@ -112,7 +112,7 @@ func Rules() (all []Rule) {
 
 func verdictsWith(overrides []Rule) (map[pair]Rule, error) {
 	verdicts := map[pair]Rule{}
-	for _, r := range Rules() {
+	for _, r := range builtInRules() {
 		verdicts[pairOf(r.First, r.Second)] = r
 	}
 	for _, r := range overrides {

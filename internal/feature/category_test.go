@@ -18,7 +18,7 @@ func manual(t *testing.T) string {
 
 func TestManualHasTheTableOfPairs(t *testing.T) {
 	table := "| First | Second | Verdict | Why |\n|---|---|---|---|\n"
-	for _, r := range Rules() {
+	for _, r := range builtInRules() {
 		table += fmt.Sprintf("| `%s` | `%s` | %s | %s |\n", r.First, r.Second, r.Verdict, r.Why)
 	}
 	if !strings.Contains(manual(t), table+"\n") {
@@ -38,8 +38,8 @@ func TestManualHasTheOrderOfACall(t *testing.T) {
 }
 
 func TestNoPairHasTwoRules(t *testing.T) {
-	if verdicts, err := verdictsWith(nil); err != nil || len(verdicts) != len(Rules()) {
-		t.Errorf("%d rules give %d verdicts, and %v", len(Rules()), len(verdicts), err)
+	if verdicts, err := verdictsWith(nil); err != nil || len(verdicts) != len(builtInRules()) {
+		t.Errorf("%d rules give %d verdicts, and %v", len(builtInRules()), len(verdicts), err)
 	}
 }
 

@@ -22,8 +22,8 @@ type Finding struct {
 // Check returns the findings on one subscriber.
 func (s *Set) Check(owner *subscriber.Subscriber) []Finding { return s.check(owner, s.uses(owner.ID)) }
 
-// CheckAll returns the findings on everyone.
-func (s *Set) CheckAll() []Finding {
+// checkAll returns the findings on everyone.
+func (s *Set) checkAll() []Finding {
 	all := []Finding{}
 	for _, id := range s.table.Keys() {
 		if owner := s.Subscribers.Get(id); owner != nil {

@@ -64,7 +64,7 @@ type Forward struct {
 // A Kind is a feature, whose settings are a T. They are stored as JSON, so the field tags of T are part
 // of the database's format.
 type Kind[T any] struct {
-	// Name is that of its route. Summary describes the route.
+	// Name is that of its route, and its key among a subscriber's stored settings. Summary describes the route.
 	Name, Summary string
 	// Check refuses settings, or puts them in their usual form.
 	Check func(*subscriber.Subscriber, *T) error

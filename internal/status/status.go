@@ -13,15 +13,15 @@ type Node struct {
 	Version string    `json:"version"`
 	Started time.Time `json:"started"`
 	// Ready is what /readyz says. Why gives the reason if it is false.
-	Ready        bool          `json:"ready"`
-	Why          string        `json:"why,omitempty"`
-	Links        []Link        `json:"links"`
-	Destinations []Destination `json:"destinations"`
+	Ready         bool          `json:"ready"`
+	Why           string        `json:"why,omitempty"`
+	Links         []Link        `json:"links"`
+	Destinations  []Destination `json:"destinations"`
+	OpenDialogues int           `json:"open_dialogues"`
 	// Dialogues describes at most a hundred of the open ones.
-	OpenDialogues int        `json:"open_dialogues"`
-	Dialogues     []Dialogue `json:"dialogues"`
-	Trunks        []Trunk    `json:"trunks"`
-	Usage         Usage      `json:"usage"`
+	Dialogues []Dialogue `json:"dialogues"`
+	Trunks    []Trunk    `json:"trunks"`
+	Usage     Usage      `json:"usage"`
 }
 
 // Usage counts what calls hold in a switch. With no calls, it soon falls to zero.

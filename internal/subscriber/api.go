@@ -63,6 +63,12 @@ type Path struct {
 	ID string `path:"id"`
 }
 
+// Upload is the input of a route that takes a file for one subscriber.
+type Upload struct {
+	ID      string `path:"id"`
+	RawBody []byte
+}
+
 type putInput struct {
 	ID   string `path:"id"`
 	Body Form

@@ -18,8 +18,8 @@ type Credentials struct {
 	Digests map[string]string `json:"digests"`
 }
 
-// DefaultRealm is the realm of a node that has no SIP domain.
-const DefaultRealm = "ginway"
+// defaultRealm is the realm of a node that has no SIP domain.
+const defaultRealm = "ginway"
 
 // Digest returns the MD5 hash of some fields joined by colons, as the digest scheme writes it.
 func Digest(fields ...string) string {
@@ -29,7 +29,7 @@ func Digest(fields ...string) string {
 
 // newCredentials lets a phone give the ID, or the number with or without its country code.
 func newCredentials(plan number.Plan, s *Subscriber, typedID, password string) *Credentials {
-	c := &Credentials{Realm: DefaultRealm, Digests: map[string]string{}}
+	c := &Credentials{Realm: defaultRealm, Digests: map[string]string{}}
 	if len(plan.Hosts) > 0 {
 		c.Realm = plan.Hosts[0]
 	}

@@ -82,7 +82,7 @@ func (d *Directory) Preview(file []byte) (*Import, error) {
 			im.Sample = append(im.Sample, s.Form())
 		}
 	}
-	for i, err := range d.Clashes(im.all) {
+	for i, err := range d.clashes(im.all) {
 		if err != nil {
 			im.Errors = append(im.Errors, RowError{rows[im.all[i].ID], err.Error()})
 		}

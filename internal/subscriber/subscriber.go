@@ -160,13 +160,13 @@ func (d *Directory) Save(ctx context.Context, all ...*Subscriber) error {
 			}
 			changes[string(s.ID)] = s
 		}
-		return changes, cmp.Or(d.Clashes(all)...)
+		return changes, cmp.Or(d.clashes(all)...)
 	})
 }
 
-// Clashes returns, by index, the refusal for each subscriber whose number would be another's too if all
+// clashes returns, by index, the refusal for each subscriber whose number would be another's too if all
 // were saved.
-func (d *Directory) Clashes(all []*Subscriber) []error {
+func (d *Directory) clashes(all []*Subscriber) []error {
 	replaced, owners, clashes := map[ID]bool{}, map[number.E164]ID{}, make([]error, len(all))
 	for _, s := range all {
 		replaced[s.ID] = true

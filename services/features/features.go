@@ -16,13 +16,13 @@ type features struct {
 	*feature.Set
 	node *service.Node
 
-	outgoing, incoming *feature.Kind[screening]
-	anonymous, silence *feature.Kind[toggle]
-	speedDial          *feature.Kind[speedDial]
-	callingName        *feature.Kind[callingName]
-	forward            *feature.Kind[forward]
-	voicemail          *feature.Kind[voicemail]
-	declared           *feature.Kind[declared]
+	outgoing, incoming      *feature.Kind[screening]
+	anonymous, doNotDisturb *feature.Kind[toggle]
+	speedDial               *feature.Kind[speedDial]
+	callingName             *feature.Kind[callingName]
+	forward                 *feature.Kind[forward]
+	voicemail               *feature.Kind[voicemail]
+	declared                *feature.Kind[declared]
 }
 
 // Install adds the features to a node, and gives every feature its place in a call.

@@ -18,14 +18,14 @@ import (
 var pages embed.FS
 
 type view struct {
-	Findings           []feature.Finding
-	Forward            *forward
-	Voicemail          *voicemail
-	Outgoing, Incoming *screening
-	Anonymous, Silence bool
-	Named              bool
-	Codes, Names       []string
-	Declared           map[feature.Category]bool
+	Findings                []feature.Finding
+	Forward                 *forward
+	Voicemail               *voicemail
+	Outgoing, Incoming      *screening
+	Anonymous, DoNotDisturb bool
+	CallingName             bool
+	Codes, Names            []string
+	Declared                map[feature.Category]bool
 }
 
 func (f *features) view(r *console.Request) (view, error) {
@@ -33,7 +33,7 @@ func (f *features) view(r *console.Request) (view, error) {
 	v := view{
 		Findings: f.Check(r.Subscriber), Forward: cmp.Or(f.forward.Get(id), &forward{}), Voicemail: cmp.Or(f.voicemail.Get(id), &voicemail{}),
 		Outgoing: cmp.Or(f.outgoing.Get(id), &screening{}), Incoming: cmp.Or(f.incoming.Get(id), &screening{}),
-		Anonymous: f.anonymous.Get(id) != nil, Silence: f.silence.Get(id) != nil, Named: f.callingName.Get(id) != nil,
+		Anonymous: f.anonymous.Get(id) != nil, DoNotDisturb: f.doNotDisturb.Get(id) != nil, CallingName: f.callingName.Get(id) != nil,
 		Codes: asLines(cmp.Or(f.speedDial.Get(id), &speedDial{}).Codes), Names: asLines(cmp.Or(f.callingName.Get(id), &callingName{}).Names),
 		Declared: map[feature.Category]bool{},
 	}
@@ -90,7 +90,7 @@ func (f *features) addPages() {
 		Path: "/console/subscribers/{id}/features", Role: console.Subscriber, Files: pages, File: "features.html", View: f.view,
 		Actions: map[string]console.Action{
 			"outgoing-screening": saving(f.outgoing, readScreening), "incoming-screening": saving(f.incoming, readScreening),
-			"anonymous-rejection": saving(f.anonymous, readToggle), "do-not-disturb": saving(f.silence, readToggle),
+			"anonymous-rejection": saving(f.anonymous, readToggle), "do-not-disturb": saving(f.doNotDisturb, readToggle),
 			"forward": saving(f.forward, func(r *console.Request) (forward, error) {
 				n, err := secondsOf(r)
 				return forward{address(r, "always"), address(r, "busy"), address(r, "no_answer"), address(r, "unreachable"), n}, err

@@ -72,7 +72,7 @@ func (f *features) addScreening() {
 		}},
 	}).Add(f.Set)
 
-	f.silence = (&feature.Kind[toggle]{
+	f.doNotDisturb = (&feature.Kind[toggle]{
 		Name: string(feature.DoNotDisturb), Summary: "Keep a subscriber's phones from ringing",
 		Uses: func(t *toggle) []feature.Use { return one(feature.DoNotDisturb, t.on()) },
 		Boxes: feature.Boxes[toggle]{feature.DoNotDisturb: func(_ context.Context, c *feature.Call, _ *toggle) (gin.Response, error) {

@@ -105,8 +105,8 @@ func (r *translationRule) holdsAt(at time.Time) bool {
 	return from <= now && now < until && (len(r.Days) == 0 || slices.Contains(r.Days, strings.ToLower(at.Format("Mon"))))
 }
 
-// translate implements gin.Service. What is left to chance follows from the call's ID, so that a repeat
-// of a request gets the same answer.
+// translate gives the graph of the first rule that fits. What is left to chance follows from the call's ID,
+// so that a repeat of a request gets the same answer.
 func (n *numbers) translate(_ context.Context, r gin.Request) (gin.Response, error) {
 	t := n.translations.Get(string(n.set.Plan.Parse(string(r.Called)).Number))
 	if t == nil {

@@ -4,18 +4,25 @@ import (
 	"slices"
 
 	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/internal/cause"
 	"github.com/ginway/ginway/internal/loop"
 	"github.com/ginway/ginway/isup"
 )
 
-// Fork returns a dialer that rings several at once. The first to answer gets the call. If none does,
-// the call is released with the most telling refusal.
-func Fork(l *loop.Loop, dialers ...Dialer) Dialer {
+// Group returns a dialer that rings different parties at once. The first to answer gets the call. If none
+// does, the call is released with the most telling refusal.
+func Group(l *loop.Loop, dialers ...Dialer) Dialer { return ringAll(l, false, dialers) }
+
+// Fork is Group for one user's phones. A 6xx from any is the user's word for all of them, and so cancels the
+// others (RFC 3261 §16.7).
+func Fork(l *loop.Loop, dialers ...Dialer) Dialer { return ringAll(l, true, dialers) }
+
+func ringAll(l *loop.Loop, oneUser bool, dialers []Dialer) Dialer {
 	if len(dialers) == 1 {
 		return dialers[0]
 	}
 	return func(setup *Setup, listener Listener) Leg {
-		f := &fork{Port: Port{Loop: l, Listener: listener}, branches: make([]Leg, len(dialers))}
+		f := &fork{Port: Port{Loop: l, Listener: listener}, oneUser: oneUser, branches: make([]Leg, len(dialers))}
 		for i, dial := range dialers {
 			f.branches[i] = dial(setup, func(s Signal) { f.hear(i, s) })
 		}
@@ -25,6 +32,7 @@ func Fork(l *loop.Loop, dialers ...Dialer) Dialer {
 
 type fork struct {
 	Port
+	oneUser  bool
 	branches []Leg // nil once over
 	answered bool
 	refusal  Signal
@@ -50,15 +58,13 @@ func (f *fork) hear(from int, s Signal) {
 		f.Emit(s)
 	case s.Kind == Answer:
 		f.answered = true
-		for i, branch := range f.branches {
-			if i != from && branch != nil {
-				branch.Send(Released(isup.NonSelectedUser))
-				f.branches[i] = nil
-			}
-		}
+		f.cancelOthers(from, cause.Of(isup.NonSelectedUser))
+		f.Emit(s)
+	case s.Kind == Release && f.oneUser && s.Cause.Status >= 600:
+		f.cancelOthers(from, s.Cause)
 		f.Emit(s)
 	case s.Kind == Release:
-		f.branches[from], f.refusal = nil, Better(f.refusal, s)
+		f.branches[from], f.refusal = nil, better(f.refusal, s)
 		if !slices.ContainsFunc(f.branches, func(l Leg) bool { return l != nil }) {
 			f.Emit(f.refusal)
 		}
@@ -70,9 +76,18 @@ func (f *fork) hear(from int, s Signal) {
 	}
 }
 
-// Better returns the more telling of two refusals: a redirection, then a user's own word for all their
+func (f *fork) cancelOthers(except int, why cause.Cause) {
+	for i, branch := range f.branches {
+		if i != except && branch != nil {
+			branch.Send(Signal{Kind: Release, Cause: why})
+			f.branches[i] = nil
+		}
+	}
+}
+
+// better returns the more telling of two refusals: a redirection, then a user's own word for all their
 // phones (RFC 3261 §16.7), then busy, then no answer. The first may be zero.
-func Better(a, b Signal) Signal {
+func better(a, b Signal) Signal {
 	rank := func(s Signal) int {
 		switch {
 		case s.Kind == 0:

@@ -97,9 +97,9 @@ func (h *hunt) refused(s Signal) {
 	case !h.policy.Retry(s):
 		h.Emit(s)
 	case len(h.rest) == 0:
-		h.Emit(Better(s, h.refusal))
+		h.Emit(better(s, h.refusal))
 	default:
-		h.refusal = Better(s, h.refusal)
+		h.refusal = better(s, h.refusal)
 		h.DeclineOffers()
 		h.next()
 	}

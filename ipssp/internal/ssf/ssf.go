@@ -1,9 +1,10 @@
 // Package ssf is the service switching function: the leg through which an SCP controls a call by INAP
-// or CAP. It stands between the caller's side and a destination, and holds signals
-// back at the detection points that the SCP has asked for.
+// or CAP. It stands between the caller's side and a destination, and holds signals back at the detection
+// points that the SCP has asked for.
 package ssf
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -18,6 +19,7 @@ import (
 	"github.com/ginway/ginway/ipssp/internal/announce"
 	"github.com/ginway/ginway/ipssp/internal/bcsm"
 	"github.com/ginway/ginway/ipssp/internal/leg"
+	"github.com/ginway/ginway/ipssp/internal/media"
 	"github.com/ginway/ginway/isup"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
@@ -80,6 +82,8 @@ type ssf struct {
 	patience time.Duration
 	// requests counts the points at which the call waits. Each needs a Continue of its own.
 	requests int
+	// offered is the caller's latest offer, which counts once it is accepted.
+	offered media.SDP
 	// answered says that some callee has.
 	answered    bool
 	interaction interaction
@@ -222,6 +226,7 @@ func (s *ssf) dropCallee(release leg.Signal) {
 		s.callee.Send(release)
 		s.callee = nil
 	}
+	s.DeclineOffers()
 	s.reportCharging(false)
 }
 
@@ -232,6 +237,8 @@ func (s *ssf) fromCallee(signal leg.Signal) {
 		s.noAnswer.Stop()
 		s.answered, s.charging.answeredAt = true, s.loop.Now()
 		s.startPeriod()
+	case leg.Accept:
+		s.setup.Offer = cmp.Or(s.offered, s.setup.Offer)
 	case leg.Release:
 		s.callee = nil
 		s.dropCallee(signal)
@@ -258,8 +265,11 @@ func (s *ssf) Send(signal leg.Signal) {
 		s.callerLeft(signal)
 		s.settle()
 	case s.callee != nil && !s.suspended():
-		if signal.Media != "" {
-			s.setup.Offer = signal.Media
+		// The next destination needs the caller's description that is in force.
+		if signal.Kind == leg.Offer {
+			s.offered = signal.Media
+		} else {
+			s.setup.Offer = cmp.Or(signal.Media, s.setup.Offer)
 		}
 		s.callee.Send(signal)
 	case signal.Kind == leg.Offer:

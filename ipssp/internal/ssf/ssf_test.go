@@ -48,6 +48,7 @@ type bench struct {
 type callee struct {
 	leg.Port
 	bench             *bench
+	setup             *leg.Setup
 	alerted, answered bool
 }
 
@@ -74,7 +75,7 @@ func (b *bench) Dial(setup *leg.Setup, listener leg.Listener) leg.Leg {
 		b.fail("a destination is rung beside another, or for nobody")
 	}
 	b.dialled = append(b.dialled, setup.Called.User())
-	b.callee = &callee{Port: leg.Port{Loop: &b.clock.Loop, Listener: listener}, bench: b}
+	b.callee = &callee{Port: leg.Port{Loop: &b.clock.Loop, Listener: listener}, bench: b, setup: setup}
 	return b.callee
 }
 
@@ -208,6 +209,34 @@ func TestSilentSCPCostsTssfAndGivesTheDefaultHandling(t *testing.T) {
 		if s.tc.Open() || len(s.clock.Timers()) > 0 {
 			t.Error("the dialogue or a timer is left")
 		}
+	}
+}
+
+func TestNextDestinationGetsTheOfferInForce(t *testing.T) {
+	for reply, want := range map[leg.Kind]media.SDP{leg.Accept: "second offer", leg.Decline: offer} {
+		s := suspendedCall(t, "")
+		s.scp(tcap.Continued, arm(inap.Interrupt, inap.OBusy), inap.Continue{})
+		s.clock.Do(func() { s.ssf.Send(leg.Signal{Kind: leg.Offer, Media: "second offer"}) })
+		s.fromCallee(leg.Signal{Kind: reply})
+		s.fromCallee(leg.Released(isup.UserBusy))
+		s.scp(tcap.Finished, toDesk)
+		if got := s.callee.setup.Offer; got != want {
+			t.Errorf("the next destination got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestOfferIsAnsweredThoughItsDestinationIsDropped(t *testing.T) {
+	s := suspendedCall(t, "")
+	s.scp(tcap.Continued, ringFor, inap.Continue{})
+	var heard []leg.Kind
+	s.ssf.Listener = func(signal leg.Signal) { heard = append(heard, signal.Kind) }
+	s.clock.Do(func() { s.ssf.Send(leg.Signal{Kind: leg.Offer, Media: "second offer"}) })
+	s.clock.Advance(ringFor.Events[0].Timer)
+	s.scp(tcap.Finished, toDesk)
+	s.stands(0, dialled, desk)
+	if !slices.Equal(heard, []leg.Kind{leg.Decline}) {
+		t.Errorf("the caller heard %v, and not one Decline", heard)
 	}
 }
 

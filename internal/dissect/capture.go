@@ -99,15 +99,16 @@ func (c *capture) frame(data []byte, link layers.LinkType) (lines []Line, err er
 	}
 	packet := gopacket.NewPacket(data, linkLayers[link], gopacket.DecodeOptions{Lazy: true, NoCopy: true})
 	network := packet.NetworkLayer()
-	if ip, ok := network.(*layers.IPv4); ok && ip.Protocol == layers.IPProtocolSCTP && ip.Flags&layers.IPv4MoreFragments != 0 {
-		return []Line{{Protocol: "SCTP", Message: "fragment", Error: "IP fragments are not put together"}}, nil
+	if ip, ok := network.(*layers.IPv4); ok && startsFragmentedSCTP(ip) {
+		key := endsOf(ip, ip.Payload)
+		return []Line{{From: key.from, To: key.to, Protocol: "SCTP", Message: "fragment", Error: "IP fragments are not put together"}}, nil
 	}
 	transport := packet.TransportLayer()
 	if network == nil || transport == nil || len(transport.LayerContents()) < 8 {
 		return nil, nil
 	}
 	header, payload := transport.LayerContents(), transport.LayerPayload()
-	key := streamKey{from: endpoint(network.NetworkFlow().Src(), header), to: endpoint(network.NetworkFlow().Dst(), header[2:])}
+	key := endsOf(network, header)
 	if transport.LayerType() == layers.LayerTypeSCTP {
 		lines = c.chunks(key, binary.BigEndian.Uint32(header[4:]), payload)
 	} else if line, ok := Text(payload); ok {
@@ -121,6 +122,16 @@ func (c *capture) frame(data []byte, link layers.LinkType) (lines []Line, err er
 		lines[i].From, lines[i].To = key.from, key.to
 	}
 	return lines, nil
+}
+
+func startsFragmentedSCTP(ip *layers.IPv4) bool {
+	return ip.Protocol == layers.IPProtocolSCTP && ip.Flags&layers.IPv4MoreFragments != 0 && ip.FragOffset == 0 && len(ip.Payload) >= 4
+}
+
+// endsOf returns a packet's addresses, with the two ports that its transport header starts with.
+func endsOf(network gopacket.NetworkLayer, header []byte) streamKey {
+	from, to := network.NetworkFlow().Endpoints()
+	return streamKey{from: endpoint(from, header), to: endpoint(to, header[2:])}
 }
 
 func endpoint(host gopacket.Endpoint, port []byte) netip.AddrPort {

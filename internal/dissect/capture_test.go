@@ -211,8 +211,9 @@ func whole(protocol uint32, parts ...[]byte) []byte {
 	return sctp(chunk(first|last, 1, protocol, slices.Concat(parts...)))
 }
 
-func fragmented(packet []byte) []byte {
-	packet[6] = 0x20
+// fragmented makes a packet a fragment that others follow, at an offset in units of eight bytes.
+func fragmented(packet []byte, offset byte) []byte {
+	packet[6], packet[7] = 0x20, offset
 	return packet
 }
 
@@ -238,7 +239,7 @@ var packets = []struct {
 		[]string{"M2UA : cut short", "M3UA ASPUP"},
 	},
 	{"a chunk cut short", [][]byte{sctp(chunk(3, 1, 3, aspUp)[:20]), up(2)}, []string{"SCTP chunk: the chunk is cut short", "M3UA ASPUP"}},
-	{"an IP fragment", [][]byte{fragmented(up(1))}, []string{"SCTP fragment: IP fragments are not put together"}},
+	{"IP fragments", [][]byte{fragmented(up(1), 0), fragmented(up(1), 5)}, []string{"SCTP fragment: IP fragments are not put together"}},
 	{"M3UA over TCP", [][]byte{tcp(slices.Concat(aspUp, aspUp)), tcp(aspUp[:7])}, []string{"M3UA ASPUP", "M3UA ASPUP"}},
 	{"SIP over TCP", [][]byte{tcp([]byte("SIP/2.0 180 Ringing\r\ni: 1\r\n\r\n"))}, []string{"SIP 180 Ringing"}},
 	{
@@ -254,6 +255,9 @@ func TestWhatAPacketMayHold(t *testing.T) {
 		must(t, err)
 		equal(t, row.name, labels(lines), row.want)
 		for _, l := range lines {
+			if !l.From.IsValid() || !l.To.IsValid() {
+				t.Errorf("%s: a line lacks its addresses: %s", row.name, l)
+			}
 			if l.Protocol == "ISUP" {
 				equal(t, row.name+": the label", [3]uint32{*l.OPC, *l.DPC, uint32(*l.CIC)}, [3]uint32{100, 200, 5})
 			}

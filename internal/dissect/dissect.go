@@ -29,14 +29,14 @@ type Line struct {
 	OPC      *uint32        `json:"opc,omitempty"`
 	DPC      *uint32        `json:"dpc,omitempty"`
 	CIC      *isup.CIC      `json:"cic,omitempty"`
-	// Origin and Destination are TCAP's transaction IDs, and CallID is SIP's or MGCP's.
+	// Origin and Destination are TCAP's transaction IDs, and CallID is SIP's.
 	Origin      string `json:"otid,omitempty"`
 	Destination string `json:"dtid,omitempty"`
 	CallID      string `json:"call_id,omitempty"`
 	Context     string `json:"context,omitempty"`
 	// Operations names each invoke, or gives its number.
 	Operations []string `json:"operations,omitempty"`
-	// Called and Calling are the digits in an IAM, an InitialDP or a Connect.
+	// Called and Calling are the digits in an IAM, a SAM, an InitialDP or a Connect.
 	Called  string          `json:"called,omitempty"`
 	Calling string          `json:"calling,omitempty"`
 	Cause   isup.CauseValue `json:"cause,omitempty"`

@@ -10,8 +10,8 @@ import (
 	"github.com/ginway/ginway/sigtran/ber"
 )
 
-// A writer builds an argument, and remembers the first fault. Its methods take context tag numbers,
-// and return the zero Element for a value that is absent.
+// A writer builds an argument, and remembers the first fault. Its methods return the zero Element for a
+// value that is absent. They take context tag numbers, but for octets and cause, which take a whole tag.
 type writer struct {
 	protocol Protocol
 	err      error
@@ -74,7 +74,7 @@ func (w *writer) count(what string, n, least, most int) {
 	}
 }
 
-// octets writes a value in one of ISUP's formats under a whole tag.
+// octets writes a value in one of ISUP's formats.
 func (w *writer) octets(tag ber.Tag, v encoding.BinaryMarshaler, most int) ber.Element {
 	b, err := v.MarshalBinary()
 	if err != nil {
@@ -84,7 +84,8 @@ func (w *writer) octets(tag ber.Tag, v encoding.BinaryMarshaler, most int) ber.E
 	return ber.Primitive(tag, b)
 }
 
-// The sizes in bytes that CAP allows numbers. CS-1 leaves them to the network, and gets CAP 3's.
+// maxCallingNumber and maxCalledNumber are the sizes in bytes that CAP allows. CS-1 leaves them to the
+// network, and gets CAP 3's.
 const maxCallingNumber = 10
 
 func (w *writer) maxCalledNumber() int {

@@ -265,7 +265,7 @@ func (t *Trunk) released(c *circuit, m REL) {
 	c.enter(idle, nil)
 }
 
-// unexpected follows §2.9.5.
+// unexpected follows Q.764 §2.9.5.
 func (t *Trunk) unexpected(c *circuit, m Message) {
 	t.report(Discard, c.cic, fmt.Errorf("unexpected %s on a circuit that is %s", m.Type(), states[c.state].use))
 	unused := c.state == idle || c.state == reserved
@@ -281,7 +281,7 @@ func (t *Trunk) unexpected(c *circuit, m Message) {
 	}
 }
 
-// expire takes a call's timer (annex A).
+// expire takes a call's timer (Q.764 annex A).
 func (t *Trunk) expire(c *circuit, timer Timer) {
 	switch timer {
 	case T1:

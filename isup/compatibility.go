@@ -22,14 +22,17 @@ func (t *Trunk) understand(c *circuit, m Message) bool {
 	if kind := m.Type(); kind == TypeREL || kind == TypeRLC || kind == TypeCFN {
 		return true // these are never answered with CFN
 	}
+	discard := func(codes []byte) {
+		t.report(Discard, c.cic, fmt.Errorf("%s needs parameter %d, which is not known", m.Type(), codes[0]))
+	}
 	// Of several instructions, the gravest holds.
 	if codes := unknownParameters(m, releaseCall); codes != nil {
-		t.report(Discard, c.cic, fmt.Errorf("%s needs parameter %d, which is not known", m.Type(), codes[0]))
+		discard(codes)
 		t.refuse(c, m, networkCause(ParameterNotImplemented, codes...))
 		return false
 	}
 	if codes := unknownParameters(m, discardMessage); codes != nil {
-		t.report(Discard, c.cic, fmt.Errorf("%s needs parameter %d, which is not known", m.Type(), codes[0]))
+		discard(codes)
 		if codes := unknownParameters(m, discardMessage|sendNotification); codes != nil {
 			t.transmit(c, CFN{Cause: networkCause(MessageDiscarded, codes...)})
 		}

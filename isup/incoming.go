@@ -12,7 +12,7 @@ import (
 func (t *Trunk) seized(c *circuit, m IAM) {
 	switch {
 	case c.state == awaitingACM && t.controls(c.cic):
-		return // §2.9.1.4: the far exchange backs off
+		return // Q.764 §2.9.1.4: the far exchange backs off
 	case c.fresh:
 		// The IAM shows that the circuit was idle at the far end, which is all that the reset at start-up
 		// is for. If the two have crossed, the far exchange resets the circuit when it hears of the call.

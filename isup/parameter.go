@@ -5,7 +5,7 @@ import "slices"
 // A Code names a parameter (Q.763 table 5).
 type Code uint8
 
-// The optional parameters that this module reads or writes.
+// The optional parameters that have a name here.
 const (
 	CodeAccessTransport        Code = 3
 	CodeCategory               Code = 9

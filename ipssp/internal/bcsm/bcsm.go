@@ -48,47 +48,40 @@ type transition struct {
 	through inap.Event
 }
 
-type transitions map[Event]transition
-
 // pics is the model. A refusal leads back to where a destination is chosen, since a service may choose another.
-var pics = [...]struct {
-	name string
-	next transitions
-}{
-	ONull: {"O_Null", transitions{Setup: {AnalyseInformation, inap.CollectedInfo}}},
-	AnalyseInformation: {"Analyse_Information", transitions{
+var pics = [...]map[Event]transition{
+	ONull: {Setup: {AnalyseInformation, inap.CollectedInfo}},
+	AnalyseInformation: {
 		Route: {SendCall, inap.AnalysedInformation}, CallerClears: {ONull, inap.OAbandon},
-	}},
-	SendCall: {"Send_Call", transitions{
+	},
+	SendCall: {
 		Alert: {OAlerting, 0}, Answer: {OActive, inap.OAnswer}, CallerClears: {ONull, inap.OAbandon},
 		Busy: {AnalyseInformation, inap.OBusy}, NoAnswer: {AnalyseInformation, inap.ONoAnswer}, Failure: {AnalyseInformation, inap.RouteSelectFailure},
-	}},
-	OAlerting: {"O_Alerting", transitions{
+	},
+	OAlerting: {
 		Answer: {OActive, inap.OAnswer}, CallerClears: {ONull, inap.OAbandon},
 		Busy: {AnalyseInformation, inap.OBusy}, NoAnswer: {AnalyseInformation, inap.ONoAnswer}, Failure: {AnalyseInformation, inap.RouteSelectFailure},
-	}},
-	OActive: {"O_Active", transitions{
+	},
+	OActive: {
 		CalleeClears: {AnalyseInformation, inap.ODisconnect}, CallerClears: {ONull, inap.ODisconnect},
-	}},
+	},
 
-	TNull: {"T_Null", transitions{Setup: {SelectFacility, inap.TermAttemptAuthorized}}},
-	SelectFacility: {"Select_Facility", transitions{
+	TNull: {Setup: {SelectFacility, inap.TermAttemptAuthorized}},
+	SelectFacility: {
 		Route: {PresentCall, 0}, CallerClears: {TNull, inap.TAbandon},
-	}},
-	PresentCall: {"Present_Call", transitions{
+	},
+	PresentCall: {
 		Alert: {TAlerting, 0}, Answer: {TActive, inap.TAnswer}, CallerClears: {TNull, inap.TAbandon},
 		Busy: {SelectFacility, inap.TBusy}, NoAnswer: {SelectFacility, inap.TNoAnswer}, Failure: {SelectFacility, inap.TBusy},
-	}},
-	TAlerting: {"T_Alerting", transitions{
+	},
+	TAlerting: {
 		Answer: {TActive, inap.TAnswer}, CallerClears: {TNull, inap.TAbandon},
 		Busy: {SelectFacility, inap.TBusy}, NoAnswer: {SelectFacility, inap.TNoAnswer}, Failure: {SelectFacility, inap.TBusy},
-	}},
-	TActive: {"T_Active", transitions{
+	},
+	TActive: {
 		CalleeClears: {SelectFacility, inap.TDisconnect}, CallerClears: {TNull, inap.TDisconnect},
-	}},
+	},
 }
-
-func (p PIC) String() string { return pics[p].name }
 
 // Active reports whether the call has been answered and not cleared.
 func (p PIC) Active() bool { return p == OActive || p == TActive }
@@ -96,7 +89,7 @@ func (p PIC) Active() bool { return p == OActive || p == TActive }
 // Take moves a half call on, and returns the detection point that it passes, or 0. An event that has no
 // meaning where the call is changes nothing.
 func (p *PIC) Take(e Event) inap.Event {
-	t, ok := pics[*p].next[e]
+	t, ok := pics[*p][e]
 	if ok {
 		*p = t.to
 	}

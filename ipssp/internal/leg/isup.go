@@ -139,7 +139,8 @@ func passable(ps isup.Parameters) (known isup.Parameters) {
 // FromISUP returns the signal for a message of a call, and whether it says that there is audio to hear.
 func FromISUP(m isup.Message) (s Signal, inBand bool) {
 	s = Signal{Kind: Progress, ISUP: m}
-	inBand = isup.OptionalPart(m).InBand() || isup.OptionalPart(m).Get(isup.CodeCause) != nil
+	optional := isup.OptionalPart(m)
+	inBand = optional.InBand() || optional.Get(isup.CodeCause) != nil
 	switch m := m.(type) {
 	case isup.ACM:
 		if m.Backward.Alerting() {
@@ -147,7 +148,8 @@ func FromISUP(m isup.Message) (s Signal, inBand bool) {
 		}
 		inBand = inBand || s.Kind == Progress || m.Backward&isup.BackwardInterworking != 0
 	case isup.CPG:
-		event := m.Event &^ 0x80
+		const presentationRestricted = 0x80
+		event := m.Event &^ presentationRestricted
 		if event == isup.EventAlerting {
 			s.Kind = Alerting
 		}

@@ -111,11 +111,19 @@ func (c *connection) apply(next change) {
 	}
 }
 
+// names returns the lines of a command that name the call, and the connection once it has an ID.
+func (c *connection) names() []string {
+	if c.id == "" {
+		return []string{"C: " + c.call}
+	}
+	return []string{"C: " + c.call, "I: " + c.id}
+}
+
 // send creates or modifies the connection, for the first of its changes.
 func (c *connection) send() {
-	verb, lines := "CRCX", []string{"C: " + c.call}
+	verb := "CRCX"
 	if c.id != "" {
-		verb, lines = "MDCX", append(lines, "I: "+c.id)
+		verb = "MDCX"
 	}
 	// One codec is named, since OsmoMGW takes a list for the name of one.
 	codec, mode, sdp := media.PCMA, media.ReceiveOnly, media.SDP("")
@@ -129,7 +137,7 @@ func (c *connection) send() {
 		}
 	}
 	c.tried = true
-	c.Agent.command(verb, c.endpoint, append(lines, "L: p:20, a:"+codec.String(), "M: "+string(mode)), sdp, c.Timeout, c.answered)
+	c.Agent.command(verb, c.endpoint, append(c.names(), "L: p:20, a:"+codec.String(), "M: "+string(mode)), sdp, c.Timeout, c.answered)
 }
 
 func (c *connection) answered(m *message, err error) {
@@ -169,11 +177,7 @@ func (c *connection) delete() {
 	if !c.tried {
 		return
 	}
-	lines := []string{"C: " + c.call}
-	if c.id != "" {
-		lines = append(lines, "I: "+c.id)
-	}
-	c.Agent.command("DLCX", c.endpoint, lines, "", patience, func(_ *message, err error) {
+	c.Agent.command("DLCX", c.endpoint, c.names(), "", patience, func(_ *message, err error) {
 		if errors.Is(err, ErrSilent) {
 			c.Agent.OnDiscard(err)
 		}

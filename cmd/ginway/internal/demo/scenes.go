@@ -36,19 +36,24 @@ func freephone(context.Context, gin.Request) (gin.Response, error) {
 	return gin.Response{Elements: []gin.Element{{ID: "tel:+4570000001", Busy: "tel:+4540000002"}}}, nil
 }
 
-func (s *stage) isupToSIP() string {
-	circuit := s.exchange.Call(1, "70000001", "20000001")
-	invite := s.phone.Expect("INVITE").Has("<sip:+4520000001@", "m=audio 20002 ").Reply(180)
+// phoneAnswers has a phone take the exchange's call, and the exchange hang up.
+func phoneAnswers(circuit *simnet.Circuit, invite *simnet.Message) {
+	invite.Reply(180)
 	circuit.Expect(isup.TypeACM)
 	call := invite.Conclude(200)
 	circuit.Expect(isup.TypeANM)
 	circuit.Release(isup.NormalClearing)
 	call.Expect("BYE").Reply(200)
+}
+
+func (s *stage) isupToSIP() string {
+	circuit := s.exchange.Call(1, "70000001", "20000001")
+	phoneAnswers(circuit, s.phone.Expect("INVITE").Has("<sip:+4520000001@", "m=audio 20002 "))
 	return ""
 }
 
-// answer has the exchange take a phone's call to a number, and the phone hang up.
-func (s *stage) answer(invite *simnet.Request, number string) {
+// exchangeAnswers has the exchange take a phone's call to a number, and the phone hang up.
+func (s *stage) exchangeAnswers(invite *simnet.Request, number string) {
 	circuit := s.exchange.ExpectCall().Send(simnet.Ringing)
 	s.expect(circuit.IAM.Called.Digits == number, "the call went to "+circuit.IAM.Called.Digits)
 	invite.Expect(180)
@@ -59,7 +64,7 @@ func (s *stage) answer(invite *simnet.Request, number string) {
 }
 
 func (s *stage) sipToISUP() string {
-	s.answer(s.phone.Invite("+4520000001"), "20000001")
+	s.exchangeAnswers(s.phone.Invite("+4520000001"), "20000001")
 	return ""
 }
 
@@ -124,12 +129,17 @@ func (s *stage) switchForwards() string {
 	return ""
 }
 
-func (s *stage) phoneUsesSCP() string {
-	invite := s.phone.Invite("88000042")
+// throughSCP has the phone dial a number, and the operator's SCP connect the call to another.
+func (s *stage) throughSCP(dialled, destination string) *simnet.Request {
+	invite := s.phone.Invite(dialled)
 	invite.Expect(183)
 	dialogue, _ := s.scp.ExpectBegin(inap.OpInitialDP)
-	dialogue.Send(tcap.End, inap.Connect{Destination: *simnet.National("33000042")})
-	s.answer(invite, "33000042")
+	dialogue.Send(tcap.End, inap.Connect{Destination: *simnet.National(destination)})
+	return invite
+}
+
+func (s *stage) phoneUsesSCP() string {
+	s.exchangeAnswers(s.throughSCP("88000042", "33000042"), "33000042")
 	return ""
 }
 
@@ -137,21 +147,13 @@ func (s *stage) calendarForwards() string {
 	s.web.Put("/subscribers/alice/calendar", meetings(time.Now()))
 	s.web.Put("/subscribers/alice/features/calendar", `{"busy": ["+4533000002", "+4540000001"]}`)
 	circuit := s.exchange.Call(9, "33000001", "20000005")
-	invite := s.bob.Expect("INVITE").Reply(180)
-	circuit.Expect(isup.TypeACM)
-	call := invite.Conclude(200)
-	circuit.Expect(isup.TypeANM)
-	circuit.Release(isup.NormalClearing)
-	call.Expect("BYE").Reply(200)
+	phoneAnswers(circuit, s.bob.Expect("INVITE"))
 	return ""
 }
 
 func (s *stage) everyProtocol() string {
-	invite := s.phone.Invite("88000001")
-	invite.Expect(183)
-	dialogue, _ := s.scp.ExpectBegin(inap.OpInitialDP)
-	dialogue.Send(tcap.End, inap.Connect{Destination: *simnet.National("33000001")})
+	invite := s.throughSCP("88000001", "33000001")
 	s.bob.Expect("INVITE").Conclude(486)
-	s.answer(invite, "40000001")
+	s.exchangeAnswers(invite, "40000001")
 	return ""
 }

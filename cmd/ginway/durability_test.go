@@ -163,6 +163,16 @@ func TestKillOfOneNodeOfThreeLosesNoConfirmedVote(t *testing.T) {
 	voters.audit(nodes[2])
 }
 
+// carryCall places a call that needs no write, from its INVITE to its BYE.
+func (s station) carryCall() {
+	s.t.Helper()
+	call := s.trunk.Invite("+4570000001")
+	callee := s.trunk.Expect("INVITE").Conclude(200)
+	call.Final(200)
+	call.Ack().Bye()
+	callee.Expect("BYE").Reply(200)
+}
+
 // outage checks a node whose database fails under load, and is mended.
 func (s station) outage(fail, mend func()) {
 	s.t.Helper()
@@ -173,12 +183,7 @@ func (s station) outage(fail, mend func()) {
 	}
 	s.trunk.Invite("+4590000001").Final(503).Lacks(voteCounted)
 	s.web.Do(503, "PUT /api/v1/subscribers/ada", `{"number": "+4531000001"}`)
-
-	call := s.trunk.Invite("+4570000001")
-	callee := s.trunk.Expect("INVITE").Conclude(200)
-	call.Final(200)
-	call.Ack().Bye()
-	callee.Expect("BYE").Reply(200)
+	s.carryCall()
 
 	mend()
 	s.Eventually("votes count again", func() bool { return voters.vote(s) })

@@ -6,10 +6,12 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"net"
 	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 )
 
@@ -19,7 +21,11 @@ const (
 	connectTimeout = 3 * time.Second
 	// updateTimeout bounds one change of a table, which may be a large import.
 	updateTimeout = 5 * time.Minute
-	connections   = 8
+	// writers and readers are the sizes of the pools. The watchdog has one connection more.
+	writers, readers = 8, 7
+	pingInterval     = 500 * time.Millisecond
+	// silence is how long the server may leave a ping unanswered before it counts as hung.
+	silence = 5 * time.Second
 )
 
 func openPostgres(url string, onError func(error)) (*DB, error) {
@@ -30,7 +36,9 @@ func openPostgres(url string, onError func(error)) (*DB, error) {
 	c.ConnectTimeout = cmp.Or(c.ConnectTimeout, connectTimeout)
 	// A node that is cut off within a transaction must not keep the others waiting for its locks.
 	c.RuntimeParams["idle_in_transaction_session_timeout"] = cmp.Or(c.RuntimeParams["idle_in_transaction_session_timeout"], "10s")
-	open := func() *sql.DB {
+	watchdog := newWatchdog(c.Config.Copy())
+	c.DialFunc = watchdog.dial
+	open := func(connections int) *sql.DB {
 		pool := stdlib.OpenDB(*c, stdlib.OptionAfterConnect(func(ctx context.Context, conn *pgx.Conn) error {
 			_, err := conn.Exec(ctx, `SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`)
 			return err
@@ -39,27 +47,34 @@ func openPostgres(url string, onError func(error)) (*DB, error) {
 		pool.SetMaxIdleConns(connections)
 		return pool
 	}
-	db := &DB{writer: open(), reader: open(), cluster: &cluster{}}
+	db := &DB{writer: open(writers), reader: open(readers), cluster: &cluster{watchdog: watchdog}}
 	var ctx context.Context
 	ctx, db.cluster.stop = context.WithCancel(context.Background())
+	db.cluster.polling.Go(func() { watchdog.run(ctx) })
 	db.cluster.polling.Go(func() {
 		for ctx.Err() == nil {
 			if err := db.cluster.poll(ctx, db.reader); err != nil && ctx.Err() == nil {
 				onError(fmt.Errorf("reading other nodes' changes: %w", err))
 			}
-			select {
-			case <-ctx.Done():
-			case <-time.After(pollInterval):
-			}
+			pause(ctx, pollInterval)
 		}
 	})
 	return db, nil
 }
 
+// Abandon gives a PostgreSQL server up: all work that waits for it fails, and so does any later. Close is
+// still due. SQLite gives up by itself.
+func (db *DB) Abandon() {
+	if c := db.cluster; c != nil {
+		c.watchdog.abandon()
+	}
+}
+
 // A cluster keeps this node's tables up to date with what other nodes write. A nil one does nothing.
 type cluster struct {
-	stop    context.CancelFunc
-	polling sync.WaitGroup
+	watchdog *watchdog
+	stop     context.CancelFunc
+	polling  sync.WaitGroup
 
 	mu sync.Mutex
 	// followers are in the order that they were opened, since a later table may refer to an earlier one.
@@ -113,5 +128,104 @@ func (c *cluster) close() {
 	if c != nil {
 		c.stop()
 		c.polling.Wait()
+	}
+}
+
+var errHung = errors.New("the server has been too slow to answer")
+
+// A watchdog pings PostgreSQL over a connection of its own. When the server falls silent, the watchdog
+// closes every other connection and refuses new ones until it answers. So work fails at once, whatever its
+// own deadline is, and no connection to a server that has been replaced is left to wait on.
+type watchdog struct {
+	// server is how to connect without the watchdog.
+	server *pgconn.Config
+
+	mu sync.Mutex
+	// answering is done while the server is silent.
+	answering context.Context
+	cut       context.CancelFunc
+	abandoned bool
+}
+
+func newWatchdog(server *pgconn.Config) *watchdog {
+	w := &watchdog{server: server}
+	w.answering, w.cut = context.WithCancel(context.Background())
+	return w
+}
+
+// run watches until ctx is done.
+func (w *watchdog) run(ctx context.Context) {
+	for err := w.ping(ctx); ctx.Err() == nil; err = w.ping(ctx) {
+		// A refusal is an answer. It may be for new connections alone, as when the server has its fill of them.
+		w.heard(!pgconn.Timeout(err) && !errors.Is(err, context.DeadlineExceeded))
+		pause(ctx, pingInterval)
+	}
+}
+
+// ping connects, and pings until that fails.
+func (w *watchdog) ping(ctx context.Context) error {
+	conn, err := pgconn.ConnectConfig(ctx, w.server)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close(context.Background()) }() // it waits for no answer
+	for ; ctx.Err() == nil; pause(ctx, pingInterval) {
+		asking, cancel := context.WithTimeout(ctx, silence)
+		err = conn.Ping(asking)
+		if cancel(); err != nil {
+			return err
+		}
+		w.heard(true)
+	}
+	return ctx.Err()
+}
+
+func (w *watchdog) heard(answers bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if !answers {
+		w.cut()
+	} else if w.answering.Err() != nil && !w.abandoned {
+		w.answering, w.cut = context.WithCancel(context.Background())
+	}
+}
+
+func (w *watchdog) abandon() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.abandoned = true
+	w.cut()
+}
+
+// dial opens a connection that the watchdog can cut.
+func (w *watchdog) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	w.mu.Lock()
+	answering := w.answering
+	w.mu.Unlock()
+	if answering.Err() != nil {
+		return nil, errHung
+	}
+	conn, err := w.server.DialFunc(ctx, network, address)
+	if err != nil {
+		return nil, err
+	}
+	return watchedConn{conn, context.AfterFunc(answering, func() { _ = conn.Close() })}, nil
+}
+
+type watchedConn struct {
+	net.Conn
+	forget func() bool
+}
+
+func (c watchedConn) Close() error {
+	c.forget()
+	return c.Conn.Close()
+}
+
+// pause waits for a time, or until ctx is done.
+func pause(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
 	}
 }

@@ -31,7 +31,7 @@ func StartPostgres(t testing.TB) *Postgres {
 		Missing(t, "postgresql")
 	}
 	p := &Postgres{t: t, programs: filepath.Dir(found[len(found)-1]), port: Port(t)}
-	p.URL = fmt.Sprintf("postgres://ginway@127.0.0.1:%d/postgres?sslmode=disable", p.port)
+	p.URL = postgresURL(p.address())
 	var err error
 	if p.directory, err = os.MkdirTemp("", "postgres"); err != nil { //nolint:usetesting // the server's user cannot enter the test's own
 		t.Fatal(err)
@@ -48,6 +48,19 @@ func StartPostgres(t testing.TB) *Postgres {
 	p.run("initdb", "--username=ginway", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync").Wait()
 	p.Start()
 	return p
+}
+
+func (p *Postgres) address() string { return fmt.Sprint("127.0.0.1:", p.port) }
+
+func postgresURL(address string) string {
+	return "postgres://ginway@" + address + "/postgres?sslmode=disable"
+}
+
+// Cable returns a cable to the server, and the URL of the database by way of it.
+func (p *Postgres) Cable() (cable *Cable, url string) {
+	p.t.Helper()
+	cable = NewCable(p.t, p.address())
+	return cable, postgresURL(cable.Address)
 }
 
 func (p *Postgres) run(program string, args ...string) *Process {

@@ -92,7 +92,13 @@ func Start(ctx context.Context, c *config.Config, logger *slog.Logger) (*Node, e
 
 func (n *Node) onClose(f func()) { n.closers = append(n.closers, f) }
 
+// lastWrites is how long a node that is closing waits for its database.
+const lastWrites = 10 * time.Second
+
 func (n *Node) close() {
+	if n.db != nil {
+		defer time.AfterFunc(lastWrites, n.db.Abandon).Stop()
+	}
 	for _, closer := range slices.Backward(n.closers) {
 		closer()
 	}

@@ -41,11 +41,16 @@ func (s *Switch) openSIP(ctx context.Context) (err error) {
 	}
 	agent := sipleg.Config{
 		Loop: s.loop, Stack: stack, Plan: c.Numbering, Trunks: c.SIP.Trunks, SessionTimer: c.SIP.SessionTimer,
-		Subscribers: s.parts.Subscribers, Switch: s.calls.Arrive, Logger: m.Logger,
+		Subscribers: s.parts.Subscribers, Limits: c.Calls, Switch: s.calls.Arrive, Logger: m.Logger,
 	}
 	if s.parts.Database != nil {
 		if agent.Registrar, err = registrar.Open(ctx, s.parts.Database, s.parts.Subscribers, c.Numbering, s.loop, stack.OnDiscard); err != nil {
 			return err
+		}
+		if c.Database.URL != "" {
+			if err := agent.Registrar.Share(ctx, s.parts.Database, c.SIP.Path); err != nil {
+				return err
+			}
 		}
 		s.calls.Router.Phones = s.phones
 	}
@@ -64,7 +69,7 @@ func (s *Switch) phones(id subscriber.ID) (groups [][]call.Phone) {
 		if i == 0 || b.Q != bindings[i-1].Q {
 			groups = append(groups, nil)
 		}
-		groups[len(groups)-1] = append(groups[len(groups)-1], call.Phone{Name: string(b.Contact), Dial: s.sip.Phone(b)})
+		groups[len(groups)-1] = append(groups[len(groups)-1], call.Phone{Name: string(b.Contact), Dial: s.sip.PhoneAnywhere(id, b)})
 	}
 	return groups
 }

@@ -148,14 +148,20 @@ func (s *Switch) Drain(ctx context.Context) {
 			s.sip.Draining = true
 		}
 	})
-	s.loop.Await(ctx, s.parts.Config.Calls.Drain, func() bool { return s.calls.Active() == 0 })
-	s.loop.Do(s.calls.ReleaseAll)
+	s.loop.Await(ctx, s.parts.Config.Calls.Drain, func() bool { return s.calls.Active() == 0 && (s.sip == nil || s.sip.Relays() == 0) })
+	s.loop.Do(s.releaseAll)
 	s.loop.Await(context.WithoutCancel(ctx), farewell, func() bool { return s.usage() == status.Usage{} })
+}
+
+func (s *Switch) releaseAll() {
+	if s.calls.ReleaseAll(); s.sip != nil {
+		s.sip.ReleaseRelays()
+	}
 }
 
 // Close closes the switch's sockets. Calls that Drain has not ended are cut off.
 func (s *Switch) Close() {
-	s.loop.Do(s.calls.ReleaseAll)
+	s.loop.Do(s.releaseAll)
 	s.loop.Do(s.loop.Stop)
 	for _, closer := range s.closers {
 		closer()

@@ -89,6 +89,15 @@ func (c *checker) checkSIP() {
 			c.fail(item("sip.listen", i), "peers cannot send to %s: name one interface, or set sip.advertise", a.Host)
 		}
 	}
+	switch p := c.SIP.Path; {
+	case p == nil:
+	case c.Database == nil || c.Database.URL == "":
+		c.fail("sip.path", "it is for nodes that share a PostgreSQL database: remove it, or give one")
+	case p.Host == "0.0.0.0" || p.Host == "[::]" || p.Port == 0:
+		c.fail("sip.path", "other nodes cannot send to %s: name this node's own host and port", p.HostPort())
+	case !slices.ContainsFunc(c.SIP.Listen, func(a SIPAddress) bool { return a.Transport == p.Transport }):
+		c.fail("sip.path", "sip.listen has no %s:// address to take its calls: add one", p.Transport)
+	}
 	for i, t := range c.SIP.Trunks {
 		path := item("sip.trunks", i)
 		c.claimName(path, "trunk", t.Name)

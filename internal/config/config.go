@@ -87,6 +87,7 @@ type SIP struct {
 	Domain       Host          `yaml:"domain,required"`
 	Listen       []SIPAddress  `yaml:"listen,required"`
 	Advertise    Host          `yaml:"advertise"`
+	Path         *SIPAddress   `yaml:"path"`
 	TLS          *Certificate  `yaml:"tls"`
 	SessionTimer time.Duration `yaml:"session_timer" default:"30m" zero:"off"`
 	Trunks       []SIPTrunk    `yaml:"trunks"`

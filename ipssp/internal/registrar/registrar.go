@@ -32,10 +32,12 @@ type Binding struct {
 	// Source is where the registration came from, and Local the socket that it came to.
 	Source netip.AddrPort `json:"source"`
 	Local  netip.AddrPort `json:"local"`
-	NAT    bool           `json:"nat,omitempty"`
-	Agent  string         `json:"agent,omitempty"`
-	CallID string         `json:"call_id"`
-	Seq    uint32         `json:"cseq"`
+	// Path is the SIP URI of the node that has that socket. It is empty if that node shared no bindings.
+	Path   sipstack.URI `json:"path,omitempty"`
+	NAT    bool         `json:"nat,omitempty"`
+	Agent  string       `json:"agent,omitempty"`
+	CallID string       `json:"call_id"`
+	Seq    uint32       `json:"cseq"`
 }
 
 const (
@@ -59,6 +61,8 @@ type Registrar struct {
 	table       *database.Table[[]Binding]
 	onDiscard   func(error)
 	writing     int
+	// sharing is nil in a node that is alone.
+	sharing *sharing
 
 	guard            throttle.Guard
 	key              []byte
@@ -100,7 +104,7 @@ func (r *Registrar) Register(tx *sipstack.ServerTransaction) {
 	}
 	owner := r.plan.Parse(string(sipstack.ParseAddress(m.To).URI))
 	owner.Host = "" // phones write the registrar's address in many ways
-	wanted, all, err := readContacts(m, now)
+	wanted, all, err := readContacts(m, r.path(m.Flow.Socket), now)
 	switch other := r.subscribers.Find(owner); {
 	case other == nil || other.ID != s.ID:
 		tx.Respond(sipstack.Response{Status: 403})
@@ -128,7 +132,7 @@ func (r *Registrar) Register(tx *sipstack.ServerTransaction) {
 }
 
 // readContacts returns the bindings that a request asks for, or that it wants all removed.
-func readContacts(m *sipstack.Message, now time.Time) (wanted []Binding, all bool, err error) {
+func readContacts(m *sipstack.Message, path sipstack.URI, now time.Time) (wanted []Binding, all bool, err error) {
 	for value := range m.List("Contact") {
 		contact, seconds := sipstack.ParseAddress(value), m.Number("Expires", maxExpiry)
 		if value == "*" && seconds == 0 {
@@ -146,7 +150,7 @@ func readContacts(m *sipstack.Message, now time.Time) (wanted []Binding, all boo
 		agent := m.Get("User-Agent")
 		wanted = append(wanted, Binding{
 			Contact: uri, Q: int(q*1000 + 0.5), Expires: now.Add(time.Duration(min(seconds, maxExpiry)) * time.Second),
-			Transport: m.Flow.Socket.Transport, Source: m.Flow.Remote, Local: m.Flow.Socket.Local, NAT: m.BehindNAT(),
+			Transport: m.Flow.Socket.Transport, Source: m.Flow.Remote, Local: m.Flow.Socket.Local, Path: path, NAT: m.BehindNAT(),
 			Agent: agent[:min(len(agent), 100)], CallID: subscriber.Digest(m.CallID), Seq: m.Seq,
 		})
 	}

@@ -28,8 +28,10 @@ type Config struct {
 	// Registrar and Subscribers are nil in a node with no database.
 	Registrar   *registrar.Registrar
 	Subscribers *subscriber.Directory
-	Switch      leg.Switch
-	Logger      *slog.Logger
+	// Limits apply to the calls that other nodes send through this one.
+	Limits config.Calls
+	Switch leg.Switch
+	Logger *slog.Logger
 }
 
 // An Agent holds the dialogs. Its methods run in the loop.
@@ -39,6 +41,7 @@ type Agent struct {
 	// incoming is keyed by the caller's tag, and outgoing by ours.
 	incoming map[dialogKey]*incoming
 	outgoing map[dialogKey]*outgoing
+	relays   map[*relay]struct{}
 	// Draining makes OPTIONS fail, so that peers send their calls elsewhere.
 	Draining bool
 }
@@ -47,7 +50,7 @@ type dialogKey struct{ callID, tag string }
 
 // New returns an agent, and makes it the stack's handler.
 func New(c Config) *Agent {
-	a := &Agent{Config: c, incoming: map[dialogKey]*incoming{}, outgoing: map[dialogKey]*outgoing{}}
+	a := &Agent{Config: c, incoming: map[dialogKey]*incoming{}, outgoing: map[dialogKey]*outgoing{}, relays: map[*relay]struct{}{}}
 	for _, t := range c.Trunks {
 		a.trunks = append(a.trunks, &Trunk{SIPTrunk: t, agent: a})
 	}
@@ -101,6 +104,8 @@ func (a *Agent) handle(m *sipstack.Message, tx *sipstack.ServerTransaction) {
 		tx.Reject(status(403))
 	case m.ToTag != "" || (m.Method != sipstack.INVITE && m.Method != sipstack.OPTIONS):
 		tx.Reject(status(481))
+	case m.Method == sipstack.INVITE && m.Lists("Require", relayOption):
+		a.relay(tx)
 	case m.Method == sipstack.INVITE:
 		a.invited(tx)
 	case a.Draining:
@@ -113,7 +118,7 @@ func (a *Agent) handle(m *sipstack.Message, tx *sipstack.ServerTransaction) {
 func unsupported(m *sipstack.Message) string {
 	var unknown []string
 	for option := range m.List("Require") {
-		if !slices.Contains([]string{"100rel", "timer", "histinfo"}, strings.ToLower(option)) {
+		if !slices.Contains([]string{"100rel", "timer", "histinfo", relayOption}, strings.ToLower(option)) {
 			unknown = append(unknown, option)
 		}
 	}

@@ -19,7 +19,7 @@ func (a *Agent) DialAddress(setup *leg.Setup, listener leg.Listener) leg.Leg {
 	return a.dial(peer{}, uri, target, setup, listener)
 }
 
-// Phone returns the dialer for a registered phone.
+// Phone returns the dialer that calls a registered phone from this node.
 func (a *Agent) Phone(b registrar.Binding) leg.Dialer {
 	return func(setup *leg.Setup, listener leg.Listener) leg.Leg {
 		flow, err := a.Stack.Network.Flow(b.Transport, b.Local, b.Source)
@@ -37,8 +37,22 @@ func (a *Agent) Phone(b registrar.Binding) leg.Dialer {
 // nextAddress moves on from an address of a name sooner than a route moves on from a trunk.
 var nextAddress = leg.Policy{Retry: func(s leg.Signal) bool { return s.Cause.OfNetwork() }, Silence: Silence / 2}
 
-// dial calls a URI at each of a target's addresses in turn (RFC 3263 §4.3).
+// dial calls a URI at a target.
 func (a *Agent) dial(p peer, uri sipstack.URI, target config.SIPAddress, setup *leg.Setup, listener leg.Listener) leg.Leg {
+	return a.eachAddress(target, setup, listener, func(flow sipstack.Flow, last bool, setup *leg.Setup, listener leg.Listener) leg.Leg {
+		l := a.newOutgoing(p, setup, listener)
+		l.first.target, l.first.remote, l.first.flow = uri, "<"+string(uri)+">", flow
+		l.attempt.heard = !last // a trunk is down only if its last address fails too
+		l.invite()
+		return l
+	})
+}
+
+// A flowDialer is a leg.Dialer for one of a target's addresses.
+type flowDialer func(flow sipstack.Flow, last bool, setup *leg.Setup, listener leg.Listener) leg.Leg
+
+// eachAddress tries each of a target's addresses in turn (RFC 3263 §4.3).
+func (a *Agent) eachAddress(target config.SIPAddress, setup *leg.Setup, listener leg.Listener, dial flowDialer) leg.Leg {
 	r := &resolving{Port: leg.Port{Loop: a.Loop, Listener: listener}}
 	a.Stack.Resolve(target, func(flows []sipstack.Flow, err error) {
 		if r.Released() {
@@ -52,11 +66,7 @@ func (a *Agent) dial(p peer, uri sipstack.URI, target config.SIPAddress, setup *
 		dialers := make([]leg.Dialer, len(flows))
 		for i, flow := range flows {
 			dialers[i] = func(setup *leg.Setup, listener leg.Listener) leg.Leg {
-				l := a.newOutgoing(p, setup, listener)
-				l.first.target, l.first.remote, l.first.flow = uri, "<"+string(uri)+">", flow
-				l.attempt.heard = i < len(flows)-1 // a trunk is down only if its last address fails too
-				l.invite()
-				return l
+				return dial(flow, i == len(flows)-1, setup, listener)
 			}
 		}
 		r.next = leg.Hunt(a.Loop, nextAddress, dialers...)(setup, listener)

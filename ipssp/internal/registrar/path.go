@@ -1,0 +1,101 @@
+package registrar
+
+import (
+	"context"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/database"
+	"github.com/ginway/ginway/internal/loop"
+	"github.com/ginway/ginway/internal/subscriber"
+	"github.com/ginway/ginway/ipssp/internal/sipstack"
+)
+
+// ticketLife covers an INVITE's retransmissions, and some difference between two nodes' clocks.
+const ticketLife = time.Minute
+
+// sharing is what a node needs to call other nodes' phones through them, and to let them call its own.
+type sharing struct {
+	// address is nil if each socket is reached at its own.
+	address *config.SIPAddress
+	// key is every node's.
+	key []byte
+	// spent holds the signatures of the tickets that have been used, for as long as they are valid.
+	spent map[string]struct{}
+}
+
+// Share makes new bindings name this node, as Path does (RFC 3327): by address, or if that is nil by the
+// socket that the phone came to.
+func (r *Registrar) Share(ctx context.Context, db *database.DB, address *config.SIPAddress) error {
+	key, err := db.Secret(ctx, "sip_path", []byte(rand.Text()))
+	if err == nil {
+		r.sharing = &sharing{address: address, key: key, spent: map[string]struct{}{}}
+	}
+	return err
+}
+
+func (r *Registrar) path(socket *sipstack.Socket) sipstack.URI {
+	if r.sharing == nil {
+		return ""
+	}
+	hostPort, transport := socket.Local.String(), socket.Transport
+	if a := r.sharing.address; a != nil {
+		hostPort, transport = a.HostPort(), a.Transport
+	} else if socket.Local.Addr().IsUnspecified() {
+		hostPort = socket.Name
+	}
+	return sipstack.URI("sip:" + hostPort + ";transport=" + string(transport))
+}
+
+// Elsewhere reports whether a phone registered at another node. socket is the one that this node would call it from.
+func (r *Registrar) Elsewhere(b Binding, socket *sipstack.Socket) bool {
+	return r.sharing != nil && b.Path != "" && (socket == nil || b.Path != r.path(socket))
+}
+
+// Ticket returns this node's word to the one that has a phone: the INVITE with this Call-ID has passed
+// its services, and may ring that phone once.
+func (r *Registrar) Ticket(id subscriber.ID, b Binding, callID string) string {
+	issued := strconv.FormatInt(r.loop.Now().Unix(), 10)
+	return r.sharing.sign(issued, id, b.Contact, callID) + "." + issued + "." + string(id)
+}
+
+func (s *sharing) sign(issued string, id subscriber.ID, contact sipstack.URI, callID string) string {
+	mac := hmac.New(sha256.New, s.key)
+	_, _ = fmt.Fprintf(mac, "%q %q %q %q", issued, id, contact, callID) // a hash does not fail
+	return hex.EncodeToString(mac.Sum(nil)[:16])
+}
+
+// Redeem spends an INVITE's ticket, and returns the phone that it is for.
+func (r *Registrar) Redeem(ticket string, m *sipstack.Message) (Binding, error) {
+	signature, rest, _ := strings.Cut(ticket, ".")
+	issued, name, _ := strings.Cut(rest, ".")
+	s, id, now := r.sharing, subscriber.ID(name), r.loop.Now()
+	if s == nil || !hmac.Equal([]byte(signature), []byte(s.sign(issued, id, m.URI, m.CallID))) {
+		return Binding{}, errors.New("its ticket is not from a node on this database")
+	}
+	seconds, _ := strconv.ParseInt(issued, 10, 64)
+	age := now.Sub(time.Unix(seconds, 0))
+	if age.Abs() >= ticketLife {
+		return Binding{}, fmt.Errorf("its ticket is %s old: check the nodes' clocks", age.Round(time.Second))
+	}
+	if _, spent := s.spent[signature]; spent {
+		return Binding{}, errors.New("its ticket has been used")
+	}
+	signature = strings.Clone(signature)
+	s.spent[signature] = struct{}{}
+	r.loop.Start(new(loop.Timer), ticketLife-age, func() { delete(s.spent, signature) })
+	for _, b := range r.Bindings(id, now) {
+		if b.Contact == m.URI {
+			return b, nil
+		}
+	}
+	return Binding{}, fmt.Errorf("%s no longer has that phone", id)
+}

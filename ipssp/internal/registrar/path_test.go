@@ -1,0 +1,35 @@
+package registrar
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/ginway/ginway/ipssp/internal/sipstack"
+)
+
+func TestTicketLapsesAndIsThenForgotten(t *testing.T) {
+	b := newBench(t)
+	phone := Binding{Contact: "sip:ada@192.0.2.7", Expires: b.clock.Now().Add(time.Hour)}
+	if b.Share(t.Context(), b.db, nil) != nil || b.table.Put(t.Context(), "ada", &[]Binding{phone}) != nil {
+		t.Fatal("the phone cannot be stored")
+	}
+	redeem := func(ticket, callID string) error {
+		_, err := b.Redeem(ticket, &sipstack.Message{URI: phone.Contact, CallID: callID})
+		return err
+	}
+	used, unused := b.Ticket("ada", phone, "used"), b.Ticket("ada", phone, "unused")
+	b.clock.Advance(sipstack.Timeout)
+	if err := redeem(used, "used"); err != nil {
+		t.Errorf("an INVITE's last copy gives %v", err)
+	}
+	b.clock.Advance(ticketLife - sipstack.Timeout)
+	for callID, ticket := range map[string]string{"used": used, "unused": unused} {
+		if err := redeem(ticket, callID); err == nil || !strings.Contains(err.Error(), "1m0s old") {
+			t.Errorf("the %s ticket gives %v", callID, err)
+		}
+	}
+	if len(b.sharing.spent) != 0 {
+		t.Error("a ticket that has lapsed is still kept")
+	}
+}

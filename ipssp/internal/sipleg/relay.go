@@ -1,0 +1,143 @@
+package sipleg
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/ginway/ginway/internal/cause"
+	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/loop"
+	"github.com/ginway/ginway/internal/subscriber"
+	"github.com/ginway/ginway/ipssp/internal/leg"
+	"github.com/ginway/ginway/ipssp/internal/registrar"
+	"github.com/ginway/ginway/ipssp/internal/sipstack"
+	"github.com/ginway/ginway/isup"
+)
+
+// An INVITE from one node to another, for a phone that registered there, requires relayOption. So nothing
+// else that may come to have that address takes it for a new call.
+const (
+	relayOption  = "ginway-relay"
+	ticketHeader = "Ginway-Ticket"
+)
+
+// otherNode is told no more than a phone may know. It is kept to its flow, since its Contact may be a balancer's.
+var otherNode = peer{nat: true}
+
+// PhoneAnywhere returns the dialer for a subscriber's phone. One that registered at another node is called
+// both through that node and from here, the likelier way first.
+func (a *Agent) PhoneAnywhere(id subscriber.ID, b registrar.Binding) leg.Dialer {
+	if !a.elsewhere(b) {
+		return a.Phone(b)
+	}
+	ways := []leg.Dialer{a.Phone(b), a.throughNode(id, b)}
+	if b.NAT || b.Transport != config.UDP {
+		ways[0], ways[1] = ways[1], ways[0]
+	}
+	return func(setup *leg.Setup, listener leg.Listener) leg.Leg {
+		// A node that takes the call says 100 first. So what follows a sign of life is the phone's own answer.
+		taken := false
+		policy := leg.Policy{Silence: nextAddress.Silence, Retry: func(s leg.Signal) bool {
+			return !taken && (s.Cause.OfNetwork() || s.Cause.Status == 403 || s.Cause.Status == 420)
+		}}
+		return leg.Hunt(a.Loop, policy, ways...)(setup, func(s leg.Signal) {
+			taken = true
+			listener(s)
+		})
+	}
+}
+
+func (a *Agent) elsewhere(b registrar.Binding) bool {
+	if b.Path == "" {
+		return false
+	}
+	flow, _ := a.Stack.Network.Flow(b.Transport, b.Local, b.Source) // with an error, it has no socket
+	return a.Registrar.Elsewhere(b, flow.Socket)
+}
+
+// throughNode returns the dialer that asks a phone's own node to call it.
+func (a *Agent) throughNode(id subscriber.ID, b registrar.Binding) leg.Dialer {
+	return func(setup *leg.Setup, listener leg.Listener) leg.Leg {
+		node, _ := b.Path.Target() // one that cannot be read fails to resolve
+		return a.eachAddress(node, setup, listener, func(flow sipstack.Flow, _ bool, setup *leg.Setup, listener leg.Listener) leg.Leg {
+			l := a.newOutgoing(otherNode, setup, listener)
+			l.first.target, l.first.remote, l.first.flow = b.Contact, "<"+a.uriOf(setup.Called)+">", flow
+			l.invite(header("Require", relayOption), header(ticketHeader, a.Registrar.Ticket(id, b, l.first.callID)))
+			return l
+		})
+	}
+}
+
+// A relay joins another node's call to a phone of this one's. That node runs the services and keeps the record.
+type relay struct {
+	agent       *Agent
+	node, phone leg.Leg
+	// ring ends the ringing if the other node has died.
+	ring loop.Timer
+}
+
+// relay takes an INVITE that requires relayOption. Only its ticket counts, and not where it came from.
+func (a *Agent) relay(tx *sipstack.ServerTransaction) {
+	m := tx.Request
+	key := dialogKey{m.CallID, m.FromTag}
+	b, err := a.redeem(m)
+	if err != nil {
+		a.Stack.OnDiscard(fmt.Errorf("a call to relay from %s: %w", m.Flow.Remote, err))
+		tx.Reject(status(403))
+		return
+	}
+	body, err := otherNode.read(m.Body)
+	switch {
+	case a.incoming[key] != nil:
+		tx.Respond(status(482))
+	case err != nil:
+		tx.Respond(status(400))
+	case a.Draining || len(a.relays) >= a.Limits.Limit:
+		tx.Respond(status(503))
+	default:
+		setup := &leg.Setup{Called: a.Plan.Parse(string(sipstack.ParseAddress(m.To).URI)), Offer: body.sdp, Hops: min(m.Number("Max-Forwards", leg.MaxHops), leg.MaxHops) - 1}
+		a.readIdentity(m, setup)
+		l := a.newIncoming(otherNode, key, tx)
+		r := &relay{agent: a, node: l}
+		l.theirs, l.Listener = body.sdp, func(s leg.Signal) { r.pass(r.phone, s) }
+		r.phone = a.Phone(b)(setup, func(s leg.Signal) { r.pass(r.node, s) })
+		a.relays[r] = struct{}{}
+		a.Loop.Start(&r.ring, a.Limits.RingTime, func() { r.release(cause.Of(isup.NoAnswer)) })
+	}
+}
+
+func (a *Agent) redeem(m *sipstack.Message) (registrar.Binding, error) {
+	if a.Registrar == nil {
+		return registrar.Binding{}, errors.New("this node has no phones")
+	}
+	b, err := a.Registrar.Redeem(m.Get(ticketHeader), m)
+	if err == nil && a.elsewhere(b) {
+		err = fmt.Errorf("the phone has registered at %s", b.Path)
+	}
+	return b, err
+}
+
+func (r *relay) pass(to leg.Leg, s leg.Signal) {
+	if s.Kind == leg.Answer || s.Kind == leg.Release {
+		r.ring.Stop()
+	}
+	if s.Kind == leg.Release {
+		delete(r.agent.relays, r)
+	}
+	to.Send(s)
+}
+
+func (r *relay) release(why cause.Cause) {
+	r.pass(r.phone, leg.Signal{Kind: leg.Release, Cause: why})
+	r.pass(r.node, leg.Signal{Kind: leg.Release, Cause: why})
+}
+
+// Relays returns how many calls of other nodes pass through this one.
+func (a *Agent) Relays() int { return len(a.relays) }
+
+// ReleaseRelays ends them.
+func (a *Agent) ReleaseRelays() {
+	for r := range a.relays {
+		r.release(cause.Of(isup.TemporaryFailure))
+	}
+}

@@ -176,6 +176,13 @@ func clusterBehindAnSTP(t *testing.T) *clusterNetwork {
 	c := &clusterNetwork{}
 	loopback := transport.Address{Protocol: transport.TCP, Hosts: []string{"127.0.0.1"}}
 	c.exchange = simnet.New(t).Exchange("exchange", 100, m3ua.Link{Name: "nodes", Listen: loopback, Reaches: []mtp3.PointCode{200}, Mode: m3ua.Loadshare}).Start()
+	c.start(t, func(int) string { return fmt.Sprintf(`connect: "%s"`, c.exchange.Links()[0].Address) })
+	return c
+}
+
+// start starts the nodes. link gives the keys that connect each to the STP.
+func (c *clusterNetwork) start(t *testing.T, link func(node int) string) {
+	t.Helper()
 	var members []string
 	for i := range c.nodes {
 		members = append(members, fmt.Sprintf(`{node: %d, address: "tcp://127.0.0.%d:%d"}`, i+1, i+1, peer.Port(t)))
@@ -188,15 +195,14 @@ ss7:
   node: %d
   cluster: [%s]
   reset_timer_after: 1m
-  links: [{name: stp, connect: "%s", reaches: [100], traffic_mode: loadshare}]
+  links: [{name: stp, %s, reaches: [100], traffic_mode: loadshare}]
   trunks: [{name: pstn, point_code: 100, circuits: "%d-%d", rtp: "127.0.0.1:20000", timers: {T22: 500ms}}]`,
-			i+1, strings.Join(members, ", "), c.exchange.Links()[0].Address, 10*i+1, 10*i+10)
+			i+1, strings.Join(members, ", "), link(i+1), 10*i+1, 10*i+10)
 		c.nodes[i] = prepare(t)
 		c.nodes[i].answer(gin.Element{ID: "tel:+4570000001", Busy: "tel:+4570000002"})
 		c.nodes[i].start(c.settings[i])
 	}
 	c.ready()
-	return c
 }
 
 // ready waits until every node has its circuits in service, and reaches the others.
@@ -250,10 +256,7 @@ func TestClusterLosesOnlyTheDialoguesOfANodeThatGoes(t *testing.T) {
 		d := c.begin(0, sls)
 		dialogues[d.PeerID[0]] = d
 	}
-	c.nodes[2].stop()
-	for _, r := range c.nodes[:2] {
-		r.Eventually("the node is missed", func() bool { return r.metric(`ginway_cluster_link_up{link="node-3"}`) == 0 })
-	}
+	c.stopTheThirdNode()
 	late := c.exchange.Dialogue(inap.CS1)
 	late.PeerID = dialogues[3].PeerID
 	late.Send(tcap.Continue, inap.EventReport{Event: inap.OBusy}).Expect(tcap.Abort)
@@ -266,6 +269,34 @@ func TestClusterLosesOnlyTheDialoguesOfANodeThatGoes(t *testing.T) {
 		c.busy(d, dialogues[3].ID[1]) // by way of the node that is back
 		d.Expect(tcap.End, inap.OpConnect)
 	}
+}
+
+// callsOutliveTheThirdNode has a call answered on each of the other nodes, stops the third, and ends the calls.
+func (c *clusterNetwork) callsOutliveTheThirdNode() {
+	callees := map[*simnet.Circuit]*simnet.Call{}
+	for i, r := range c.nodes[:2] {
+		for cic := range isup.CIC(3) {
+			circuit := c.exchange.Call(isup.CIC(10*i+1)+cic, "70101010", "20000001")
+			callees[circuit] = r.trunk.Expect("INVITE").Conclude(200)
+			circuit.Expect(isup.TypeCON)
+		}
+	}
+	c.stopTheThirdNode()
+	for circuit, callee := range callees {
+		circuit.Release(isup.NormalClearing)
+		callee.Expect("BYE").Reply(200)
+	}
+}
+
+func (c *clusterNetwork) stopTheThirdNode() {
+	c.nodes[2].stop()
+	for _, r := range c.nodes[:2] {
+		r.Eventually("the node is missed", func() bool { return r.metric(`ginway_cluster_link_up{link="node-3"}`) == 0 })
+	}
+}
+
+func TestClusterKeepsTheCircuitsCallsOfNodesThatStay(t *testing.T) {
+	clusterBehindAnSTP(t).callsOutliveTheThirdNode()
 }
 
 func TestClusterSplitsCircuitsBetweenNodes(t *testing.T) {

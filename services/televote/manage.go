@@ -19,13 +19,26 @@ func (s *televote) get(name string) (*poll, error) {
 	return nil, refusal.Missing("poll", name)
 }
 
+// editTimeout is how long a change of a poll may keep votes waiting.
+const editTimeout = 10 * time.Second
+
+// edit waits for the votes that are on their way to disk, and keeps others back until done.
+func (s *televote) edit(ctx context.Context) (_ context.Context, done func()) {
+	s.editing.Lock()
+	ctx, cancel := context.WithTimeout(ctx, editTimeout)
+	return ctx, func() {
+		cancel()
+		s.editing.Unlock()
+	}
+}
+
 // save creates a poll or changes it, and keeps the votes that it has.
 func (s *televote) save(ctx context.Context, p *poll, mustBeNew bool) (created bool, err error) {
 	if err := p.validate(); err != nil {
 		return false, err
 	}
-	s.editing.Lock()
-	defer s.editing.Unlock()
+	ctx, done := s.edit(ctx)
+	defer done()
 	err = s.polls.Update(ctx, func(tx *sql.Tx) (database.Changes[poll], error) {
 		old := s.polls.Get(fold(p.Name))
 		if created = old == nil; created {
@@ -68,16 +81,16 @@ func (s *televote) checkNumbers(p *poll) error {
 }
 
 // change stores a changed copy of a poll.
-func (s *televote) change(ctx context.Context, name string, edit func(*poll)) (changed *poll, err error) {
-	s.editing.Lock()
-	defer s.editing.Unlock()
+func (s *televote) change(ctx context.Context, name string, apply func(*poll)) (changed *poll, err error) {
+	ctx, done := s.edit(ctx)
+	defer done()
 	err = s.polls.Update(ctx, func(*sql.Tx) (database.Changes[poll], error) {
 		p, err := s.get(name)
 		if err != nil {
 			return nil, err
 		}
 		changed = new(*p)
-		edit(changed)
+		apply(changed)
 		return database.Changes[poll]{fold(name): changed}, nil
 	})
 	return changed, err
@@ -108,9 +121,9 @@ func (s *televote) remove(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	s.editing.Lock()
-	err = s.polls.Put(ctx, fold(name), nil)
-	s.editing.Unlock()
+	editing, done := s.edit(ctx)
+	err = s.polls.Put(editing, fold(name), nil)
+	done()
 	s.live.boards.Delete(p.ID)
 	ctx = context.WithoutCancel(ctx)
 	for table, key := range map[string]string{"televote_tallies": "minute", "televote_ledger": "page"} {

@@ -71,7 +71,7 @@ func (a Address) Play() (announcement string, ok bool) {
 
 func (a Address) builtIn(base string) (e End, ok bool) {
 	head, parameters, _ := strings.Cut(string(a), ";")
-	if !strings.EqualFold(head, base) {
+	if len(head) < len(base) || !strings.EqualFold(head, base) {
 		return End{}, false
 	}
 	for parameter := range strings.SplitSeq(parameters, ";") {

@@ -186,12 +186,24 @@ func checkText(fields ...field) error {
 
 // Plain returns text from a caller as a message may hold it: cut to MaxText, with no control characters.
 func Plain(text string) string {
+	if len(text) <= MaxText && isPrintableASCII(text) {
+		return text
+	}
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
 			return ' '
 		}
 		return r
 	}, strings.ToValidUTF8(text[:min(len(text), MaxText)], ""))
+}
+
+func isPrintableASCII(text string) bool {
+	for i := range len(text) {
+		if text[i] < ' ' || text[i] > '~' {
+			return false
+		}
+	}
+	return true
 }
 
 // Validate reports a request that breaks the protocol's rules. The error wraps ErrBadRequest.

@@ -156,6 +156,7 @@ func (s *SCP) handler(ctx context.Context, server *Server) (http.Handler, error)
 		if r.Method != http.MethodGet && r.Method != http.MethodHead && !gate.Admit(w, r, name) {
 			return
 		}
+		s.parts.Load.TakeTurn()
 		switch service := s.host.Service(name); {
 		case service == nil:
 			gin.Refuse(w, r, http.StatusNotFound, "there is no such service")

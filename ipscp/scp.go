@@ -69,6 +69,7 @@ type SCP struct {
 func New(ctx context.Context, parts Parts) (*SCP, error) {
 	c, m := parts.Config, parts.Monitor
 	s := &SCP{parts: parts, host: host.New(c, m)}
+	s.host.Subscribers = parts.Subscribers
 	s.node = service.Node{
 		Settings: c.Settings, Plan: c.Numbering, Database: parts.Database, Subscribers: parts.Subscribers, Monitor: m,
 		API: parts.API, Add: s.host.Add, OnClose: func(f func()) { s.closers = append(s.closers, f) },

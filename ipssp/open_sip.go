@@ -27,7 +27,7 @@ func (s *Switch) openSIP(ctx context.Context) (err error) {
 			s.loop.Do(func() { stack.Receive(flow, message, fault) })
 		},
 		Failed: func(flow sipstack.Flow, why error) { s.loop.Do(func() { stack.Failed(flow, why) }) },
-		Trace:  m.Trace, Waited: s.parts.Load.Waited,
+		Trace:  m.Trace, Behind: s.parts.Load.Behind,
 	}
 	stack.Network = s.transports
 	if c.SIP.TLS != nil {
@@ -41,7 +41,7 @@ func (s *Switch) openSIP(ctx context.Context) (err error) {
 	}
 	agent := sipleg.Config{
 		Loop: s.loop, Stack: stack, Plan: c.Numbering, Trunks: c.SIP.Trunks, SessionTimer: c.SIP.SessionTimer,
-		Subscribers: s.parts.Subscribers, Limits: c.Calls, Switch: s.calls.Arrive, Logger: m.Logger,
+		Subscribers: s.parts.Subscribers, Limits: c.Calls, Switch: s.calls.Arrive, Sheds: s.calls.Sheds, Logger: m.Logger,
 	}
 	if s.parts.Database != nil {
 		if agent.Registrar, err = registrar.Open(ctx, s.parts.Database, s.parts.Subscribers, c.Numbering, s.loop, stack.OnDiscard); err != nil {

@@ -213,7 +213,11 @@ func filled(b *testing.B, rows int, statement string) target {
 	if err != nil || db.Close() != nil {
 		b.Fatal(err)
 	}
-	return s.target(calleePort)
+	began := time.Now()
+	n := s.target(calleePort)
+	b.ReportMetric(time.Since(began).Seconds(), "s-to-start")
+	b.ReportMetric(n.liveBytes()/(1<<20), "MB-live")
+	return n
 }
 
 // BenchmarkScale compares the cost of a call in a large database with that in a tenth of it.
@@ -228,28 +232,10 @@ func BenchmarkScale(b *testing.B) {
 	tenth = 0
 	for _, voters := range []int{1_000_000, 10_000_000} {
 		b.Run(fmt.Sprint("Voters", voters), func(b *testing.B) {
-			// The keys are in order, so that they go in fast, and spread as hashes are.
-			n := filled(b, voters, `INSERT INTO televote_voters SELECT (SELECT document ->> 'id' FROM televote_polls), unhex(printf('%08x%024x', i * (4294967295 / $1), i)), 0, randomblob(16) FROM n`)
+			// Each page holds 1,000 entries of the kind 0, with random digests.
+			n := filled(b, voters/1000, `INSERT INTO televote_ledger SELECT (SELECT document ->> 'id' FROM televote_polls), i,
+				(SELECT unhex(group_concat('00' || hex(randomblob(20 + 0 * n.i)), '')) FROM (SELECT 1 FROM n AS some LIMIT 1000)) FROM n`)
 			tenth = n.measure(b, voteRate, tenth, n.loading(b, "inap", "+4590000001", voteRate))
-		})
-	}
-}
-
-// BenchmarkOverload doubles the rate of INAP votes until the node has shed calls at two rates.
-func BenchmarkOverload(b *testing.B) {
-	for rate, shedding := 10_000, 0; shedding < 2 && rate <= 160_000; rate *= 2 {
-		b.Run(fmt.Sprint("Offered", rate), func(b *testing.B) {
-			n := benchShell(b).target(calleePort)
-			p := n.start(strings.Fields(n.load("inap", fmt.Sprintf("--called +4590000001 --rate %d --for %ds", rate, *benchSeconds)))...)
-			_ = p.Exit() // failed calls are reported
-			if lastFigure(p.Output(), `shed (\d+)`) > 0 {
-				shedding++
-			}
-			b.ReportMetric(0, "ns/op")
-			for _, outcome := range []string{"served", "shed", "failed", "unsent"} {
-				b.ReportMetric(lastFigure(p.Output(), outcome+` (\d+)`)/lastFigure(p.Output(), `(\d+) s `), outcome+"/s")
-			}
-			b.ReportMetric(n.metric("process_resident_memory_bytes")/(1<<20), "MB")
 		})
 	}
 }

@@ -11,7 +11,7 @@ import (
 
 // mayImport is the table of ARCHITECTURE.md: what each folder may import of the project, beside itself.
 var mayImport = map[string][]string{
-	"sigtran":  {"internal/ss7wire"},
+	"sigtran":  {"internal/ss7wire", "internal/backlog"},
 	"isup":     {"internal/ss7wire", "sigtran"},
 	"inap":     {"internal/ss7wire", "sigtran", "isup"},
 	"gin":      {},

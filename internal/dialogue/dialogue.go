@@ -4,6 +4,7 @@ package dialogue
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/ginway/ginway/inap"
 	"github.com/ginway/ginway/sigtran/tcap"
@@ -25,7 +26,13 @@ type Dialogue struct {
 	Protocol  inap.Protocol
 	OnDiscard func(error)
 	waiting   []tcap.Component
-	sent      map[tcap.InvokeID]inap.Opcode
+	// sent has an entry for each invoke ID that has been used.
+	sent []invocation
+}
+
+type invocation struct {
+	id        tcap.InvokeID
+	operation inap.Opcode
 }
 
 // Open reports whether the dialogue can still carry operations.
@@ -44,17 +51,21 @@ func (d *Dialogue) Invoke(op inap.Operation, linked *tcap.InvokeID) (id tcap.Inv
 		d.OnDiscard(err)
 		return 0, false
 	}
-	if d.sent == nil {
-		d.sent = map[tcap.InvokeID]inap.Opcode{}
-	}
 	invoke.Linked = linked
-	d.sent[invoke.ID] = op.Opcode()
+	d.sent = append(slices.DeleteFunc(d.sent, func(i invocation) bool { return i.id == invoke.ID }), invocation{invoke.ID, op.Opcode()})
 	d.Add(invoke)
 	return invoke.ID, true
 }
 
 // Sent returns the operation that last had an invoke ID.
-func (d *Dialogue) Sent(id tcap.InvokeID) inap.Opcode { return d.sent[id] }
+func (d *Dialogue) Sent(id tcap.InvokeID) inap.Opcode {
+	for _, i := range d.sent {
+		if i.id == id {
+			return i.operation
+		}
+	}
+	return 0
+}
 
 // Add adds a component.
 func (d *Dialogue) Add(c tcap.Component) { d.waiting = append(d.waiting, c) }

@@ -19,14 +19,16 @@ type Loop struct {
 	later   []func()
 	timers  timerHeap
 	alarm   *time.Timer
-	alarmAt time.Time
+	// epoch is what timers count from. alarmAt is 0 while the alarm is not set.
+	epoch   time.Time
+	alarmAt time.Duration
 	stopped bool
 	// manual is set in a loop that its owner steps by hand.
 	manual *Manual
 }
 
 // New returns a loop. A panic in an event goes to onPanic, and the loop carries on with the next.
-func New(onPanic func(error)) *Loop { return &Loop{onPanic: onPanic} }
+func New(onPanic func(error)) *Loop { return &Loop{onPanic: onPanic, epoch: time.Now()} }
 
 // Do runs an event, and then whatever that put off with Later.
 func (l *Loop) Do(event func()) {
@@ -85,7 +87,7 @@ func (l *Loop) Await(ctx context.Context, limit time.Duration, condition func() 
 // Now returns the loop's time.
 func (l *Loop) Now() time.Time {
 	if l.manual != nil {
-		return l.manual.now
+		return l.epoch.Add(l.manual.elapsed)
 	}
 	return time.Now()
 }
@@ -105,17 +107,37 @@ func (l *Loop) Stop() {
 type Timer struct {
 	loop     *Loop // nil unless it runs
 	index    int
-	due      time.Time
+	due      time.Duration
 	duration time.Duration
 	expired  func()
 }
 
 // Start makes a timer run expired after d, in place of anything that it was set to.
 func (l *Loop) Start(t *Timer, d time.Duration, expired func()) {
+	l.start(t, l.clock()+d, d, expired)
+}
+
+// lazyTick is how late a lazy timer may be.
+const lazyTick = 100 * time.Millisecond
+
+// StartLazily is Start for a timer that only tidies up. It may be a little late, so that many share one wake-up.
+func (l *Loop) StartLazily(t *Timer, d time.Duration, expired func()) {
+	l.start(t, (l.clock() + d + lazyTick - 1).Truncate(lazyTick), d, expired)
+}
+
+// clock returns the loop's time in the terms of its timers.
+func (l *Loop) clock() time.Duration {
+	if l.manual != nil {
+		return l.manual.elapsed
+	}
+	return time.Since(l.epoch)
+}
+
+func (l *Loop) start(t *Timer, due, d time.Duration, expired func()) {
 	if t.Stop(); l.stopped {
 		return
 	}
-	*t = Timer{loop: l, due: l.Now().Add(d), duration: d, expired: expired}
+	*t = Timer{loop: l, due: due, duration: d, expired: expired}
 	heap.Push(&l.timers, t)
 	l.setAlarm()
 }
@@ -132,13 +154,13 @@ func (t *Timer) Stop() {
 func (t *Timer) Running() bool { return t.loop != nil }
 
 func (l *Loop) setAlarm() {
-	if l.manual != nil || len(l.timers) == 0 || (!l.alarmAt.IsZero() && !l.timers[0].due.Before(l.alarmAt)) {
+	if l.manual != nil || len(l.timers) == 0 || (l.alarmAt != 0 && l.timers[0].due >= l.alarmAt) {
 		return
 	}
 	if l.alarmAt = l.timers[0].due; l.alarm == nil {
-		l.alarm = time.AfterFunc(time.Until(l.alarmAt), l.ring)
+		l.alarm = time.AfterFunc(l.alarmAt-l.clock(), l.ring)
 	} else {
-		l.alarm.Reset(time.Until(l.alarmAt))
+		l.alarm.Reset(l.alarmAt - l.clock())
 	}
 }
 
@@ -148,11 +170,11 @@ const maxExpiries = 256
 func (l *Loop) ring() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	now := time.Now()
-	for n := 0; n < maxExpiries && len(l.timers) > 0 && !l.timers[0].due.After(now); n++ {
+	now := l.clock()
+	for n := 0; n < maxExpiries && len(l.timers) > 0 && l.timers[0].due <= now; n++ {
 		l.fire(l.timers[0])
 	}
-	l.alarmAt = time.Time{}
+	l.alarmAt = 0
 	l.setAlarm()
 }
 
@@ -165,7 +187,7 @@ func (l *Loop) fire(t *Timer) {
 type timerHeap []*Timer
 
 func (h timerHeap) Len() int           { return len(h) }
-func (h timerHeap) Less(i, j int) bool { return h[i].due.Before(h[j].due) }
+func (h timerHeap) Less(i, j int) bool { return h[i].due < h[j].due }
 
 func (h timerHeap) Swap(i, j int) {
 	h[i], h[j] = h[j], h[i]

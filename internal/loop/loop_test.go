@@ -29,6 +29,17 @@ func TestWhatIsPutOffRunsInOrderAfterItsEvent(t *testing.T) {
 	d.check(t, "first second third")
 }
 
+func TestLazyTimersAreNeverEarlyAndExpireTogether(t *testing.T) {
+	m, d := NewManual(), &diary{}
+	var first, second Timer
+	m.StartLazily(&first, time.Second+time.Millisecond, d.note("lazy"))
+	m.StartLazily(&second, time.Second+lazyTick, d.note("lazy"))
+	m.Advance(time.Second + lazyTick - 1)
+	d.check(t, "")
+	m.Advance(1)
+	d.check(t, "lazy lazy")
+}
+
 func TestTimersExpireInOrderUnlessStoppedOrSetAgain(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l, d := New(nil), &diary{}

@@ -14,14 +14,14 @@ import (
 // for trying every ordering of events. Panics are not caught.
 type Manual struct {
 	Loop
-	now  time.Time
-	jobs []func() func()
+	elapsed time.Duration
+	jobs    []func() func()
 }
 
 // NewManual returns a manual loop.
 func NewManual() *Manual {
-	m := &Manual{now: time.Date(2026, 1, 1, 12, 0, 0, 0, time.UTC)}
-	m.manual = m
+	m := &Manual{}
+	m.manual, m.epoch = m, time.Date(2026, 1, 1, 12, 0, 0, 0, time.UTC)
 	return m
 }
 
@@ -45,12 +45,12 @@ func (m *Manual) Fire(t *Timer) { m.fire(t) }
 
 // Advance moves the clock on, and lets the timers on the way expire.
 func (m *Manual) Advance(d time.Duration) {
-	end := m.now.Add(d)
-	for len(m.timers) > 0 && !m.timers[0].due.After(end) {
-		m.now = m.timers[0].due
+	end := m.elapsed + d
+	for len(m.timers) > 0 && m.timers[0].due <= end {
+		m.elapsed = m.timers[0].due
 		m.fire(m.timers[0])
 	}
-	m.now = end
+	m.elapsed = end
 }
 
 // Jobs returns how many calls of Go are waiting.

@@ -42,7 +42,7 @@ func (p Plan) IsEmergency(a Address) bool {
 	if p.Emergency == nil {
 		p.Emergency = usualEmergency
 	}
-	if national, ok := strings.CutPrefix(string(a.Number), "+"+string(p.CountryCode)); ok && p.CountryCode != "" {
+	if national, ok := strings.CutPrefix(strings.TrimPrefix(string(a.Number), "+"), string(p.CountryCode)); ok && p.CountryCode != "" {
 		a.Dialled = national
 	}
 	return a.Host == "" && p.Emergency.Match(a)
@@ -62,7 +62,12 @@ func (d *Digits) UnmarshalText(text []byte) error {
 }
 
 func isDigits(s string) bool {
-	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return r < '0' || r > '9' })
+	for i := range len(s) {
+		if s[i] < '0' || s[i] > '9' {
+			return false
+		}
+	}
+	return s != ""
 }
 
 // An Address is a party to a call. The zero Address is a caller who is not known.
@@ -119,6 +124,9 @@ func (a Address) Identity() string {
 
 // Parse reads a sip, sips or tel URI, or bare digits, or a bare user name.
 func (p Plan) Parse(s string) Address {
+	if digits, global := strings.CutPrefix(s, "tel:+"); global && isDigits(digits) { // as this node writes a number
+		return Of(E164(s[len("tel:"):]))
+	}
 	s = strings.TrimSpace(s)
 	scheme, rest, _ := strings.Cut(s, ":")
 	switch strings.ToLower(scheme) {
@@ -147,7 +155,7 @@ func (p Plan) Parse(s string) Address {
 // invisible marks of writing direction.
 func plain(s string) string {
 	return strings.Map(func(r rune) rune {
-		if unicode.In(r, unicode.Zs, unicode.Pd, unicode.Cf) || strings.ContainsRune(".()", r) {
+		if r == ' ' || r == '-' || r == '.' || r == '(' || r == ')' || (r > unicode.MaxASCII && unicode.In(r, unicode.Zs, unicode.Pd, unicode.Cf)) {
 			return -1
 		}
 		return r
@@ -156,6 +164,9 @@ func plain(s string) string {
 
 // User reads the user part of a SIP URI, or the body of a tel URI (RFC 3966), as an address at this node.
 func (p Plan) User(s string) Address {
+	if digits, global := strings.CutPrefix(s, "+"); global && isDigits(digits) {
+		return Of(E164(s))
+	}
 	if unescaped, err := url.PathUnescape(s); err == nil {
 		s = unescaped
 	}
@@ -225,16 +236,26 @@ func (p Plan) URI(a Address) string {
 
 // Escape returns text as the user part of a SIP URI (RFC 3261 §25.1).
 func Escape(user string) string {
-	const unescaped = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_.!~*'()&=+$"
+	first := 0
+	for first < len(user) && unescaped(user[first]) {
+		first++
+	}
+	if first == len(user) {
+		return user
+	}
 	var b strings.Builder
 	for i := range len(user) {
-		if strings.IndexByte(unescaped, user[i]) >= 0 {
+		if unescaped(user[i]) {
 			b.WriteByte(user[i])
 		} else {
 			fmt.Fprintf(&b, "%%%02X", user[i])
 		}
 	}
 	return b.String()
+}
+
+func unescaped(c byte) bool {
+	return ('0' <= c && c <= '9') || ('a' <= c && c <= 'z') || ('A' <= c && c <= 'Z') || strings.IndexByte("+-_.!~*'()&=$", c) >= 0
 }
 
 // A Nature is a nature of address, with the values of Q.763 §3.9.

@@ -2,35 +2,51 @@
 package overload
 
 import (
+	"runtime"
 	"sync/atomic"
 	"time"
 )
 
 const (
-	// maxDelay is how long work may have queued. It is well below SIP's first retransmission, and well above
+	// maxDelay is how long a queue may have a backlog. It is well below SIP's first retransmission, and well above
 	// a garbage collection or a slow commit.
 	maxDelay = 100 * time.Millisecond
 	// hold is how long one late piece of work keeps new calls out.
 	hold = 2 * time.Millisecond
 )
 
-// A Meter judges by how long work waits in queues, which needs no guess at the machine's speed. While
-// the wait is too long, new calls are refused cheaply, and so the queues stay at about that length. The
-// zero Meter is ready for concurrent use.
-type Meter struct{ until, refusals atomic.Int64 }
+// A Meter judges by queues that do not empty, which needs no guess at the machine's speed. Once one has had a
+// backlog for too long, new calls are refused cheaply until it is gone. The zero
+// Meter is ready for concurrent use.
+type Meter struct{ until, refusals, yielding atomic.Int64 }
 
 var start = time.Now()
 
-// Waited takes how long one piece of work queued.
-func (m *Meter) Waited(d time.Duration) {
+// Behind takes how long a queue has had a backlog, before a piece of work from it is done.
+func (m *Meter) Behind(d time.Duration) {
 	if d > maxDelay {
 		m.until.Store(int64(time.Since(start) + hold))
 	}
 }
 
+// minCrowd is how many goroutines make a backlog. Fewer are only a pause of the whole process.
+const minCrowd = 50
+
+// TakeTurn is Behind for work that has a goroutine of its own, and so queues in Go's scheduler. It goes to the
+// back of that queue, to see how long it is.
+func (m *Meter) TakeTurn() {
+	began := time.Now()
+	m.yielding.Add(1)
+	runtime.Gosched()
+	if m.yielding.Add(-1) >= minCrowd {
+		m.Behind(time.Since(began))
+	}
+}
+
 // Overloaded reports whether a new call is to be refused, and counts it if so.
 func (m *Meter) Overloaded() bool {
-	overloaded := int64(time.Since(start)) < m.until.Load()
+	until := m.until.Load()
+	overloaded := until != 0 && int64(time.Since(start)) < until
 	if overloaded {
 		m.refusals.Add(1)
 	}

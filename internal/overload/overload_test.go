@@ -10,10 +10,10 @@ func TestLateWorkKeepsNewCallsOutForAMoment(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		start = time.Now()
 		var m Meter
-		if m.Waited(maxDelay); m.Overloaded() {
+		if m.Behind(maxDelay); m.Overloaded() {
 			t.Error("a wait within the limit refuses calls")
 		}
-		if m.Waited(maxDelay + 1); !m.Overloaded() {
+		if m.Behind(maxDelay + 1); !m.Overloaded() {
 			t.Error("a wait past the limit refuses no call")
 		}
 		if time.Sleep(hold); m.Overloaded() || m.Refusals() != 1 {

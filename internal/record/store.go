@@ -22,19 +22,21 @@ var migrations embed.FS
 const (
 	// pace is how long a record may wait for others to share its commit. A crash loses those that wait.
 	pace = 100 * time.Millisecond
+	// rowsAtOnce is how many records share a statement.
+	rowsAtOnce = 16
 	// pruneBatch is how many expired records one transaction deletes, so that votes are not held up.
 	pruneBatch = 1000
 )
 
 // A Store keeps records for a time. No call waits for it.
 type Store struct {
-	db      *database.DB
-	keep    time.Duration
-	insert  *sql.Stmt
-	batcher *database.Batcher[*Call]
-	onLost  func(error)
-	stop    context.CancelFunc
-	stopped chan struct{}
+	db                    *database.DB
+	keep                  time.Duration
+	insertOne, insertMany *sql.Stmt
+	batcher               *database.Batcher[*Call]
+	onLost                func(error)
+	stop                  context.CancelFunc
+	stopped               chan struct{}
 }
 
 // Open returns a store that deletes records older than keep. onLost hears of those that it cannot write.
@@ -43,7 +45,10 @@ func Open(ctx context.Context, db *database.DB, keep time.Duration, onLost func(
 		return nil, err
 	}
 	s = &Store{db: db, keep: keep, onLost: onLost, stopped: make(chan struct{})}
-	if s.insert, err = db.Prepare(ctx, `INSERT INTO call_records VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`); err != nil {
+	if s.insertOne, err = db.Prepare(ctx, insertRows(1)); err != nil {
+		return nil, err
+	}
+	if s.insertMany, err = db.Prepare(ctx, insertRows(rowsAtOnce)); err != nil {
 		return nil, err
 	}
 	s.batcher = database.NewBatcher(db, s.write)
@@ -60,14 +65,27 @@ func (s *Store) Add(c *Call) {
 	}
 }
 
+func insertRows(n int) string {
+	rows := make([]string, n)
+	for i := range rows {
+		rows[i] = fmt.Sprintf("($%d, $%d, $%d, $%d)", 4*i+1, 4*i+2, 4*i+3, 4*i+4)
+	}
+	return "INSERT INTO call_records VALUES " + strings.Join(rows, ", ") + " ON CONFLICT DO NOTHING"
+}
+
 func (s *Store) write(ctx context.Context, tx *sql.Tx, calls []*Call) error {
-	insert := tx.StmtContext(ctx, s.insert)
-	for _, c := range calls {
-		document, err := json.Marshal(c)
-		if err != nil {
-			return err
+	var text document
+	values := make([]any, 0, 4*rowsAtOnce)
+	for insert, n := tx.StmtContext(ctx, s.insertMany), rowsAtOnce; len(calls) > 0; calls = calls[n:] {
+		if len(calls) < n {
+			insert, n = tx.StmtContext(ctx, s.insertOne), 1
 		}
-		if _, err := insert.ExecContext(ctx, int64(c.ID), gin.Plain(c.Caller), gin.Plain(c.Called), string(document)); err != nil {
+		values = values[:0]
+		for _, c := range calls[:n] {
+			text = text[:0].call(c)
+			values = append(values, int64(c.ID), gin.Plain(c.Caller), gin.Plain(c.Called), string(text))
+		}
+		if _, err := insert.ExecContext(ctx, values...); err != nil {
 			return err
 		}
 	}

@@ -54,9 +54,21 @@ type Entry struct {
 	Zone  Zone
 	// Alias says that the service's answers are no forwards.
 	Alias bool
+	// Owner is the party who must be a subscriber for Claims to be asked at all.
+	Owner Party
 	// Claims reports, from memory, whether the service has something to do for a call. Nil claims every call.
 	Claims func(caller, called number.Address) bool
 }
+
+// A Party is one end of a call, or neither.
+type Party uint8
+
+// The parties.
+const (
+	Nobody Party = iota
+	Caller
+	Called
+)
 
 // A Zone is a service's place in a call. A call passes the zones in this order, at each destination.
 type Zone uint8

@@ -36,7 +36,10 @@ func Install(ctx context.Context, node *service.Node) error {
 		return err
 	}
 	for _, box := range f.Boxes() {
-		entry := service.Entry{Name: string(box.Category), Service: box, Zone: service.TargetZone, Claims: box.Claims}
+		entry := service.Entry{Name: string(box.Category), Service: box, Zone: service.TargetZone, Owner: service.Called, Claims: box.Claims}
+		if box.Category.OfCaller() {
+			entry.Owner = service.Caller
+		}
 		if box.Category == feature.OutgoingScreening {
 			entry.Zone = service.ScreeningZone
 		} else if box.Category.OfCaller() {

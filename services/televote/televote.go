@@ -33,7 +33,7 @@ const Name = "televote"
 type televote struct {
 	switches    service.Switches
 	subscribers *subscriber.Directory
-	votes       *prometheus.CounterVec
+	votes       map[verdict]prometheus.Counter
 	db          *database.DB
 	console     *console.Console
 	live        scoreboard
@@ -64,7 +64,11 @@ func Install(ctx context.Context, node *service.Node) (err error) {
 	if s.box, err = openBallotBox(ctx, db, s.unclosed, node.Monitor.Discard("database")); err != nil {
 		return err
 	}
-	s.votes = node.Monitor.Counter("votes_total", "Votes by their verdict.", "verdict")
+	votes := node.Monitor.Counter("votes_total", "Votes by their verdict.", "verdict")
+	s.votes = map[verdict]prometheus.Counter{}
+	for v := range ends {
+		s.votes[v] = votes.WithLabelValues(string(v))
+	}
 	node.OnClose(s.box.close)
 	node.Add(service.Entry{Name: Name, Service: s, Queue: s.queue, Zone: service.NumberZone, Claims: s.claims})
 	s.queries = node.Monitor.Counter("poll_queries_total", "Queries for the results that viewers are shown.").WithLabelValues()
@@ -106,14 +110,16 @@ const (
 	noCaller      verdict = "caller has no number"
 )
 
-func (v verdict) response() gin.Response {
-	if v == counted {
-		return gin.Route(voteCounted)
+// ends holds where each verdict sends a call.
+var ends = func() map[verdict]gin.Address {
+	all := map[verdict]gin.Address{counted: gin.End{Status: 603, Cause: 16, Text: "Vote counted", Play: "vote-counted"}.Address()}
+	for _, v := range []verdict{unknownPoll, unknownOption, notOpenYet, closed, repeated, noCaller} {
+		all[v] = gin.End{Status: 603, Cause: 21, Text: "Null vote: " + string(v), Play: "vote-refused"}.Address()
 	}
-	return gin.Route(gin.End{Status: 603, Cause: 21, Text: "Null vote: " + string(v), Play: "vote-refused"}.Address())
-}
+	return all
+}()
 
-var voteCounted = gin.End{Status: 603, Cause: 16, Text: "Vote counted", Play: "vote-counted"}.Address()
+func (v verdict) response() gin.Response { return gin.Route(ends[v]) }
 
 // Invoke casts a vote.
 func (s *televote) Invoke(_ context.Context, r gin.Request) (gin.Response, error) {
@@ -180,7 +186,7 @@ func (s *televote) conclude(v verdict, err error) (gin.Response, error) {
 	} else if err != nil {
 		return gin.Response{}, fmt.Errorf("storing a vote: %w", err)
 	}
-	s.votes.WithLabelValues(string(v)).Inc()
+	s.votes[v].Inc()
 	return v.response(), nil
 }
 

@@ -178,11 +178,14 @@ func appendBase128(b []byte, n uint64) []byte {
 }
 
 // Children returns the elements inside a constructed one. With an error it returns those before the fault.
-func (e Element) Children() ([]Element, error) {
+func (e Element) Children() ([]Element, error) { return e.appendChildren(make([]Element, 0, 6)) }
+
+// appendChildren leaves the allocation to a function that is small enough to be inlined. So it
+// is on the stack of a caller who does not keep the result.
+func (e Element) appendChildren(children []Element) ([]Element, error) {
 	if !e.Constructed {
 		return nil, malformed(e.Tag.String() + " is not constructed")
 	}
-	children := make([]Element, 0, 4)
 	for b := e.Content; len(b) > 0; {
 		child, rest, err := Parse(b)
 		if err != nil {
@@ -208,12 +211,12 @@ func Primitive(tag Tag, content []byte) Element { return Element{Tag: tag, Conte
 // Construct returns a constructed element. It leaves out the children that are zero.
 func Construct(tag Tag, children ...Element) Element {
 	size := 0
-	for _, child := range children {
-		size += len(child.Content) + 4
+	for i := range children {
+		size += len(children[i].Content) + 4
 	}
 	content := make([]byte, 0, size)
-	for _, child := range children {
-		content = child.Append(content)
+	for i := range children {
+		content = children[i].Append(content)
 	}
 	return Element{Tag: tag, Constructed: true, Content: content}
 }

@@ -7,16 +7,17 @@ import (
 )
 
 // Int returns an INTEGER or ENUMERATED element (X.690 §8.3).
-func Int(tag Tag, v int64) Element {
+func Int(tag Tag, v int64) Element { return Element{tag, false, appendInt(make([]byte, 0, 8), v)} }
+
+func appendInt(b []byte, v int64) []byte {
 	size := 1
 	for rest := v >> 7; rest != 0 && rest != -1; rest >>= 8 {
 		size++
 	}
-	content := make([]byte, size)
-	for i := range content {
-		content[i] = byte(v >> (8 * (size - 1 - i)))
+	for ; size > 0; size-- {
+		b = append(b, byte(v>>(8*(size-1))))
 	}
-	return Primitive(tag, content)
+	return b
 }
 
 // Int reads the element as an INTEGER or ENUMERATED of at most 64 bits.

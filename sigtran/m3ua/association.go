@@ -15,6 +15,8 @@ import (
 type conn interface {
 	Read() (transport.Packet, error)
 	Write(...transport.Packet) error
+	WriteNow(transport.Packet) int
+	Behind() time.Duration
 	Streams() int
 	LocalAddr() netip.AddrPort
 	RemoteAddr() netip.AddrPort
@@ -36,8 +38,11 @@ type association struct {
 	// origins holds the point codes that the peer has sent from, on a link that reaches several.
 	origins map[mtp3.PointCode]bool
 
-	queue            queue[queued]
-	wake             chan struct{}
+	queue queue[queued]
+	wake  chan struct{}
+	// writing says that the writer has a batch in hand. lastSent is when the latest message was sent or queued.
+	writing          bool
+	lastSent         time.Time
 	ack, beat, audit timer
 	deadline         timer
 	silentBeats      int
@@ -121,6 +126,9 @@ func (a *association) run() {
 			n.update(func() { a.readFailed(err) })
 			return
 		}
+		if behind := a.conn.Behind(); behind > 0 && n.config.OnBacklog != nil {
+			n.config.OnBacklog(behind)
+		}
 		var user mtp3.User
 		m, err := Decode(p.Data)
 		n.update(func() { user = a.receive(p, &m, err) })
@@ -166,7 +174,7 @@ func (a *association) take(batch []transport.Packet) []transport.Packet {
 				a.link.sent++
 			}
 		}
-		if len(batch) == 0 && a.closing {
+		if a.writing = len(batch) > 0; !a.writing && a.closing {
 			a.end(nil)
 		}
 	})
@@ -180,9 +188,31 @@ func (a *association) enqueue(q queued, reserve int) error {
 	if trace := a.link.node.config.OnMessage; trace != nil {
 		trace(a.conn.LocalAddr(), a.conn.RemoteAddr(), q.packet)
 	}
-	a.queue.push(q)
-	a.wakeWriter()
+	if !a.writeNow(&q) {
+		a.queue.push(q)
+		a.wakeWriter()
+	}
+	a.lastSent = time.Now()
 	return nil
+}
+
+// burstGap is the pause that ends a burst of messages.
+const burstGap = 30 * time.Microsecond
+
+// writeNow spares a lone message the waking of the writer, which costs as much as the write. Those of a burst
+// go to the writer, to share one. It reports whether all was written, and else leaves the rest in q.
+func (a *association) writeNow(q *queued) (done bool) {
+	if a.writing || len(a.queue.items) > 0 || time.Since(a.lastSent) < burstGap {
+		return false
+	}
+	n := a.conn.WriteNow(q.packet)
+	if q.packet.Data = q.packet.Data[n:]; len(q.packet.Data) > 0 {
+		return false
+	}
+	if q.transfer != nil {
+		a.link.sent++
+	}
+	return true
 }
 
 func (a *association) wakeWriter() {

@@ -26,6 +26,9 @@ type Config struct {
 	OnDiscard func(error)
 	// OnMessage sees each message sent or received, for tracing. Neither function may block or call the Node.
 	OnMessage func(from, to netip.AddrPort, p transport.Packet)
+	// OnBacklog hears, before each message that a backlog has held up, for how long its association has
+	// not caught up. It must not block.
+	OnBacklog func(time.Duration)
 }
 
 // A Link is the way to a peer. Exactly one of Listen and Connect is set.

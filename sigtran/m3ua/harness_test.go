@@ -260,6 +260,10 @@ func (w *wire) Write(packets ...transport.Packet) error {
 	return nil
 }
 
+func (*wire) WriteNow(transport.Packet) int { return 0 }
+
+func (*wire) Behind() time.Duration { return 0 }
+
 func (w *wire) SetReadDeadline(t time.Time) error {
 	time.AfterFunc(time.Until(t), func() {
 		select {

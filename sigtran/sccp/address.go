@@ -1,9 +1,11 @@
 package sccp
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/ginway/ginway/internal/ss7wire"
@@ -44,17 +46,17 @@ func (a *Address) locate(pc mtp3.PointCode) {
 }
 
 func (a Address) String() string {
-	var parts []string
+	text := make([]byte, 0, 64)
 	if a.Title.Form != 0 {
-		parts = append(parts, "title "+a.Title.Digits)
+		text = append(append(text, ", title "...), a.Title.Digits...)
 	}
 	if a.HasPointCode {
-		parts = append(parts, "point code "+a.PointCode.String())
+		text = strconv.AppendUint(append(text, ", point code "...), uint64(a.PointCode), 10)
 	}
 	if a.SSN != 0 {
-		parts = append(parts, fmt.Sprint("subsystem ", a.SSN))
+		text = strconv.AppendUint(append(text, ", subsystem "...), uint64(a.SSN), 10)
 	}
-	return strings.Join(parts, ", ")
+	return string(bytes.TrimPrefix(text, []byte(", ")))
 }
 
 // A Title is a global title (Q.713 §3.4.2.3). Its form says which fields it has:

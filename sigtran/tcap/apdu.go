@@ -73,33 +73,32 @@ func oneIf(set bool) int64 {
 }
 
 func (a *APDU) portion(in Type) ber.Element {
-	var fields []ber.Element
+	var first, context, result, diagnostic, information ber.Element
 	if a.Type == DialogueAbort {
-		fields = append(fields, ber.Int(tagAbortSource, oneIf(a.ByProvider)))
+		first = ber.Int(tagAbortSource, oneIf(a.ByProvider))
 	} else {
 		version := []byte{7, 0x80} // a bit string of one bit: version1
 		if a.OtherVersion {
 			version = []byte{6, 0x40}
 		}
-		fields = append(fields, ber.Primitive(tagVersion, version), ber.Construct(tagContext, a.Context.Element()))
+		first, context = ber.Primitive(tagVersion, version), ber.Construct(tagContext, a.Context.Element())
 	}
 	if a.Type == Response {
 		source := tagFromUser
 		if a.ByProvider {
 			source = tagFromProvider
 		}
-		fields = append(fields,
-			ber.Construct(tagResult, ber.Int(ber.Integer, oneIf(a.Refused))),
-			ber.Construct(tagDiagnostic, ber.Construct(source, ber.Int(ber.Integer, int64(a.Diagnostic)))))
+		result = ber.Construct(tagResult, ber.Int(ber.Integer, oneIf(a.Refused)))
+		diagnostic = ber.Construct(tagDiagnostic, ber.Construct(source, ber.Int(ber.Integer, int64(a.Diagnostic))))
 	}
 	if len(a.UserInformation) > 0 {
-		fields = append(fields, ber.Construct(tagUserInformation, a.UserInformation...))
+		information = ber.Construct(tagUserInformation, a.UserInformation...)
 	}
 	syntax := structuredDialogue
 	if in == Unidirectional {
 		syntax = unstructuredDialogue
 	}
-	apdu := ber.Construct(ber.Application|ber.Tag(a.Type), fields...)
+	apdu := ber.Construct(ber.Application|ber.Tag(a.Type), first, context, result, diagnostic, information)
 	return ber.Construct(tagDialogue, ber.Construct(ber.External, syntax.Element(), ber.Construct(tagSingleType, apdu)))
 }
 

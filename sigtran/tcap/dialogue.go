@@ -173,7 +173,7 @@ func (d *Dialogue) transmit(m *Message) error {
 		d.information = nil
 	}
 	return d.endpoint.network.Send(sccp.Unitdata{
-		Called: d.remoteAddress, Calling: d.localAddress, Neighbour: d.neighbour, Data: m.Append(nil),
+		Called: d.remoteAddress, Calling: d.localAddress, Neighbour: d.neighbour, Data: m.Append(make([]byte, 0, 96)),
 		InSequence: true, Sequence: d.local[len(d.local)-1], ReturnOnError: m.Origin != "",
 	})
 }

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/ginway/ginway/internal/backlog"
 )
 
 // An sctpSocket is a non-blocking one-to-one socket (RFC 6458 §4). Holding it in an os.File puts it
@@ -24,6 +26,7 @@ type sctpSocket struct {
 	data, control []byte
 	// filled is how much of data holds the start of a message.
 	filled int
+	queue  backlog.Run
 }
 
 func newSCTPSocket(fd int) (*sctpSocket, error) {
@@ -107,7 +110,7 @@ func dialSCTP(ctx context.Context, local, remote Address) (*Conn, error) {
 // established describes a connected socket, or closes it if its association is gone already.
 func (s *sctpSocket) established() (*Conn, error) {
 	s.data, s.control = make([]byte, MaxMessage), make([]byte, 256)
-	c := &Conn{socket: s}
+	c := &Conn{socket: s, queue: &s.queue}
 	err := do(s.raw.Read, func(fd int) error {
 		local, localErr := unix.Getsockname(fd)
 		remote, remoteErr := unix.Getpeername(fd)
@@ -126,7 +129,10 @@ func (s *sctpSocket) read() (Packet, error) {
 	for s.filled < len(s.data) {
 		var n, controlSize, flags int
 		err := do(s.raw.Read, func(fd int) (err error) {
-			n, controlSize, flags, _, err = unix.Recvmsg(fd, s.data[s.filled:], s.control, 0)
+			n, controlSize, flags, err = rawMessage(unix.SYS_RECVMSG, fd, s.data[s.filled:], s.control, 0)
+			if errors.Is(err, unix.EAGAIN) {
+				s.queue.Emptied()
+			}
 			return err
 		})
 		if err != nil {
@@ -147,14 +153,25 @@ func (s *sctpSocket) read() (Packet, error) {
 
 func (s *sctpSocket) write(packets []Packet) error {
 	for _, p := range packets {
-		err := do(s.raw.Write, func(fd int) error {
-			return unix.Sendmsg(fd, p.Data, sendInfo(p.Stream), nil, unix.MSG_NOSIGNAL)
-		})
-		if err != nil {
+		if err := do(s.raw.Write, p.sendOn); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (p Packet) sendOn(fd int) error {
+	_, _, _, err := rawMessage(unix.SYS_SENDMSG, fd, p.Data, sendInfo(p.Stream), unix.MSG_NOSIGNAL)
+	return err
+}
+
+func (s *sctpSocket) writeNow(p Packet) (n int) {
+	_ = s.raw.Control(func(fd uintptr) {
+		if p.sendOn(int(fd)) == nil {
+			n = len(p.Data)
+		}
+	})
+	return n
 }
 
 type sctpAcceptor struct {

@@ -10,27 +10,43 @@ import (
 	"io"
 	"net"
 	"net/netip"
+
+	"github.com/ginway/ginway/internal/backlog"
 )
 
 // headerSize is the size of the header common to all SIGTRAN layers. Its last four bytes hold the
 // length of the message, which is all the framing that TCP gets.
 const headerSize = 8
 
+type stream interface {
+	io.ReadWriter
+	writeNow([]byte) int
+}
+
+// A plainStream leaves every write to Write.
+type plainStream struct{ net.Conn }
+
+func (plainStream) writeNow([]byte) int { return 0 }
+
 type tcpSocket struct {
 	net.Conn
+	stream stream
 	reader *bufio.Reader
+	queue  backlog.Run
+	// unsent is kept between writes for its memory.
+	unsent []byte
 	// padding is how many zero bytes may still follow the last message.
 	padding int
 }
 
 func newTCPConn(c net.Conn) *Conn {
-	return &Conn{
-		socket:  &tcpSocket{Conn: c, reader: bufio.NewReaderSize(c, MaxMessage)},
-		local:   addrPort(c.LocalAddr()),
-		remote:  addrPort(c.RemoteAddr()),
-		streams: streams,
-	}
+	s := &tcpSocket{Conn: c, stream: streamOf(c.(*net.TCPConn))}
+	s.reader = bufio.NewReaderSize(s, MaxMessage)
+	return &Conn{socket: s, queue: &s.queue, local: addrPort(c.LocalAddr()), remote: addrPort(c.RemoteAddr()), streams: streams}
 }
+
+// Read fills the reader.
+func (s *tcpSocket) Read(p []byte) (int, error) { return s.queue.Fill(s.stream, p) }
 
 func addrPort(a net.Addr) netip.AddrPort {
 	ap := a.(*net.TCPAddr).AddrPort()
@@ -101,13 +117,15 @@ func (s *tcpSocket) skipPadding() error {
 }
 
 func (s *tcpSocket) write(packets []Packet) error {
-	buffers := make(net.Buffers, len(packets))
-	for i, p := range packets {
-		buffers[i] = p.Data
+	s.unsent = s.unsent[:0]
+	for _, p := range packets {
+		s.unsent = append(s.unsent, p.Data...)
 	}
-	_, err := buffers.WriteTo(s.Conn)
+	_, err := s.stream.Write(s.unsent)
 	return err
 }
+
+func (s *tcpSocket) writeNow(p Packet) int { return s.stream.writeNow(p.Data) }
 
 type tcpAcceptor struct{ net.Listener }
 

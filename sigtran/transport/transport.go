@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"net/netip"
 	"time"
+
+	"github.com/ginway/ginway/internal/backlog"
 )
 
 // MaxMessage is the size in bytes of the largest message that a Conn reads.
@@ -32,6 +34,8 @@ type Packet struct {
 // A Conn is an association. One goroutine may read while another writes.
 type Conn struct {
 	socket        socket
+	queue         *backlog.Run
+	behind        time.Duration
 	local, remote netip.AddrPort
 	streams       int
 }
@@ -39,6 +43,7 @@ type Conn struct {
 type socket interface {
 	read() (Packet, error)
 	write([]Packet) error
+	writeNow(Packet) int
 	SetReadDeadline(time.Time) error
 	SetWriteDeadline(time.Time) error
 	Close() error
@@ -66,10 +71,22 @@ func (p Protocol) Check() error {
 }
 
 // Read returns the next message, whose bytes belong to the caller. Over TCP its stream is 0.
-func (c *Conn) Read() (Packet, error) { return c.socket.read() }
+func (c *Conn) Read() (Packet, error) {
+	p, err := c.socket.read()
+	c.behind = c.queue.Next()
+	return p, err
+}
+
+// Behind returns for how long, at the last Read, messages had been waiting without a break. It is 0 if they
+// had been few. Call it from the goroutine that reads.
+func (c *Conn) Behind() time.Duration { return c.behind }
 
 // Write sends messages in order. Over SCTP they carry M3UA's payload protocol identifier.
 func (c *Conn) Write(packets ...Packet) error { return c.socket.write(packets) }
+
+// WriteNow sends what it can of a message without waiting, and returns how many bytes that was. Over SCTP it
+// is all or none. Write must send the rest, and will report any error. The two may not run at once.
+func (c *Conn) WriteNow(p Packet) int { return c.socket.writeNow(p) }
 
 // Streams returns the number of outbound streams. TCP takes any stream, and reports what SCTP asks for.
 func (c *Conn) Streams() int { return c.streams }

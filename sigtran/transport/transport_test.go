@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"runtime"
 	"slices"
 	"syscall"
 	"testing"
@@ -145,6 +146,23 @@ func checkAssociations(t *testing.T, protocol string) {
 		expect(t, server, 0, message(transport.MaxMessage))
 		_, err := server.Read()
 		fails(t, "Read", err, transport.ErrFraming)
+	})
+	t.Run("writing without waiting", func(t *testing.T) {
+		client, server := pair(t, transport.Address{}, listen(t, anyPort))
+		data, whole := message(4000), 0
+		n := client.WriteNow(transport.Packet{Data: data})
+		for ; n == len(data) && whole < 100_000; whole++ {
+			n = client.WriteNow(transport.Packet{Data: data})
+		}
+		if n == len(data) || (whole == 0 && runtime.GOOS == "linux") {
+			t.Fatalf("a peer that does not read takes %d messages", whole)
+		}
+		rest := make(chan error)
+		go func() { rest <- client.Write(transport.Packet{Data: data[n:]}) }()
+		for range whole + 1 {
+			expect(t, server, 0, data)
+		}
+		must(t, <-rest)
 	})
 	t.Run("deadlines", func(t *testing.T) {
 		client, _ := pair(t, transport.Address{}, listen(t, anyPort))

@@ -23,6 +23,7 @@ import (
 	"github.com/ginway/ginway/internal/monitor"
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/service"
+	"github.com/ginway/ginway/internal/subscriber"
 )
 
 // maxInvocations is how many calls one service may have in hand.
@@ -30,6 +31,9 @@ const maxInvocations = 4096
 
 // A Host is safe for concurrent use, once Add is done with.
 type Host struct {
+	// Subscribers is nil in a node with no database.
+	Subscribers *subscriber.Directory
+
 	config  *config.Config
 	discard func(error)
 	seconds *prometheus.HistogramVec
@@ -137,9 +141,10 @@ func (h *Host) LookupKeyed(caller, dialled, called number.Address, key *inap.Ser
 		key = nil
 	}
 	address := gin.Address(plan.URI(called))
+	subscribes := [...]bool{service.Nobody: true, service.Caller: h.Subscribers.Find(caller) != nil, service.Called: h.Subscribers.Find(called) != nil}
 	zone := func(entries []*entry) {
 		for _, e := range entries {
-			if e.Claims == nil || e.Claims(caller, called) {
+			if subscribes[e.Owner] && (e.Claims == nil || e.Claims(caller, called)) {
 				all = append(all, gin.Invocation{Service: e.Name, Called: address, Alias: e.Alias || e.Zone == service.DiallingZone})
 			}
 		}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/loop"
 	"github.com/ginway/ginway/internal/monitor"
 	"github.com/ginway/ginway/internal/service"
 )
@@ -153,6 +154,34 @@ func TestServiceWithItsHandsFullIsOverloaded(t *testing.T) {
 	if _, err := h.call(); !errors.Is(err, gin.ErrOverloaded) || p.calls != 0 {
 		t.Error(err)
 	}
+}
+
+func TestQueuedRequestHasItsLimitAndItsFallback(t *testing.T) {
+	h, clock := newHost(t, ""), loop.NewManual()
+	var queued func(gin.Response, error)
+	h.Add(service.Entry{
+		Name:    "ours",
+		Service: gin.ServiceFunc(func(context.Context, gin.Request) (gin.Response, error) { return gin.Route("tel:+1"), nil }),
+		Queue: func(r *gin.Request, done func(gin.Response, error)) bool {
+			queued = done
+			return !r.DryRun
+		},
+	})
+	e, heard := h.fixed["ours"], ""
+	ask := func(r gin.Request, finish func(), want string) {
+		t.Helper()
+		h.Ask(&clock.Loop, "ours", &r, func(r gin.Response, err error) { heard = fmt.Sprint(len(r.Elements), err) })
+		if finish(); heard != want || clock.Jobs() != 0 || e.busy.Load()%maxInvocations != 0 {
+			t.Errorf("heard %q, want %q; %d are in hand", heard, want, e.busy.Load())
+		}
+	}
+	ask(gin.Request{}, func() { queued(gin.Response{}, nil) }, "0 <nil>")
+	ask(gin.Request{DryRun: true}, clock.Finish, "1 <nil>")
+	e.busy.Store(maxInvocations)
+	ask(gin.Request{}, clock.Finish, "0 overloaded")
+	e.busy.Store(0)
+	e.fallback = "tel:+2"
+	ask(gin.Request{}, func() { queued(gin.Response{}, errors.New("no disk")) }, "1 <nil>")
 }
 
 func TestCallPassesItsServicesInOrder(t *testing.T) {

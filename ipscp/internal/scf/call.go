@@ -39,7 +39,10 @@ type call struct {
 	branch   *record.Branch
 
 	caller, dialled number.Address
-	tour            tour
+	// address is the dialled one, and services are those that the call passes there.
+	address  gin.Address
+	services []gin.Invocation
+	tour     tour
 	// routed says that the switch has left the trigger's point, so that Continue no longer means the dialled number.
 	routed bool
 	// connected says that the caller is joined to the switch's announcements. playing is the latest of
@@ -51,13 +54,12 @@ type call struct {
 	timer loop.Timer
 }
 
-func newCall(s *SCF, o Opening, op inap.InitialDP) *call {
-	c, now := &call{SCF: s, initial: op}, s.Loop.Now()
+func newCall(s *SCF, o Opening, op inap.InitialDP, dialled number.Address) *call {
+	c, now := &call{SCF: s, initial: op, dialled: dialled}, s.Loop.Now()
 	c.record = record.Call{ID: record.NewID(now), Network: gin.CAP, Source: o.Peer.String(), Started: now}
 	if o.Protocol == inap.CS1 {
 		c.record.Network = gin.INAP
 	}
-	c.dialled, _ = ss7number.Read(s.Config.Numbering, op.Called)
 	c.caller, c.record.Withheld = ss7number.Read(s.Config.Numbering, op.Calling)
 	c.record.Caller, c.record.Called = c.caller.String(), c.dialled.String()
 	return c
@@ -65,14 +67,22 @@ func newCall(s *SCF, o Opening, op inap.InitialDP) *call {
 
 func (c *call) uri(a number.Address) gin.Address { return gin.Address(c.Config.Numbering.URI(a)) }
 
-func (c *call) address() gin.Address { return c.uri(c.dialled) }
-
 func (c *call) parse(a gin.Address) number.Address { return c.Config.Numbering.Parse(string(a)) }
 
 // lookup leaves out the services that are in another SCP, which only the IP-SSP can hand a call to.
 func (c *call) lookup(a gin.Address) []gin.Invocation {
+	if a == c.address {
+		return c.services
+	}
 	all := c.Services.LookupKeyed(c.caller, c.dialled, c.parse(a), &c.initial.ServiceKey)
 	return slices.DeleteFunc(all, func(i gin.Invocation) bool { return !c.Services.Has(i.Service) })
+}
+
+// meetsService looks the dialled address up, and reports whether the call passes any service there.
+func (c *call) meetsService() bool {
+	address := c.uri(c.dialled)
+	c.services, c.address = c.lookup(address), address
+	return len(c.services) > 0
 }
 
 func (c *call) start() {
@@ -80,7 +90,7 @@ func (c *call) start() {
 	walk.Clock = c.Loop.Now
 	c.tour = tour{stack: []*stage{{walk: walk}}, whole: func() bool { return c.Pool.canLend(c.Loop.Now()) }}
 	c.prepare()
-	c.take(c.tour.resolve(walk.Start(c.address())))
+	c.take(c.tour.resolve(walk.Start(c.address)))
 	c.settle()
 }
 
@@ -142,7 +152,7 @@ func (c *call) answered(response gin.Response, err error) {
 	why := cause.Of(isup.TemporaryFailure)
 	if errors.Is(err, gin.ErrOverloaded) {
 		why = cause.Of(isup.Congestion)
-		gap(&c.dialogue, c.initial.ServiceKey)
+		c.gap(&c.dialogue, c.record.Source, c.initial.ServiceKey)
 	}
 	c.settleBranch(record.Failed, why.Value)
 	c.ended(why, gin.Failure)

@@ -3,11 +3,7 @@
 package scf
 
 import (
-	"cmp"
-	"crypto/sha256"
-	"encoding/hex"
 	"fmt"
-	"time"
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/inap"
@@ -16,8 +12,8 @@ import (
 	"github.com/ginway/ginway/internal/loop"
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/record"
+	"github.com/ginway/ginway/internal/ss7number"
 	"github.com/ginway/ginway/internal/subscriber"
-	"github.com/ginway/ginway/isup"
 	"github.com/ginway/ginway/sigtran/sccp"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
@@ -44,10 +40,9 @@ type SCF struct {
 	Draining   bool
 
 	active int
-	// recent and older hold the call ID of each Begin of the last few seconds.
-	recent, older map[fingerprint]string
-	recentSince   time.Time
-	counts        counts
+	copies copies
+	intake intake
+	counts counts
 }
 
 // Active returns how many calls the SCF has.
@@ -122,7 +117,7 @@ func (s *SCF) begin(o Opening, in tcap.Indication) *call {
 				d.Refuse(invoke, inap.UnexpectedComponentSequence)
 			}
 		case inap.FilteringResponse:
-			s.takeCount(o, fingerprintOf(o, invoke), op)
+			s.takeCount(o, fingerprintOf(o.Peer.String(), o.PeerID, &invoke), op)
 		default:
 			d.Refuse(invoke, inap.ErrUnknownOperation)
 		}
@@ -136,40 +131,30 @@ func (s *SCF) begin(o Opening, in tcap.Indication) *call {
 	return c
 }
 
-// What an overloaded SCF asks of a switch: at most 100 calls a second for the service, for five seconds.
-const (
-	gapDuration = 5 * time.Second
-	gapInterval = 10 * time.Millisecond
-)
-
-var congestion = isup.Cause{Value: isup.Congestion, Location: isup.AtLocalNetwork}
-
-// gap asks a switch for fewer calls with a service key, if its protocol can.
-func gap(d *dialogue.Dialogue, key inap.ServiceKey) {
-	if d.Protocol.Has(inap.OpCallGap) {
-		d.Invoke(inap.CallGap{Criteria: inap.Criteria{Key: &key}, Duration: gapDuration, Interval: gapInterval, Cause: &congestion}, nil)
-	}
-}
-
 // admit returns the call for an InitialDP, or answers it and returns nil.
 func (s *SCF) admit(d *dialogue.Dialogue, o Opening, invoke tcap.Invoke, op inap.InitialDP) *call {
-	c := newCall(s, o, op)
-	c.record.Legs = []record.Leg{dialogue.Name(d.TC)}
+	dialled, _ := ss7number.Read(s.Config.Numbering, op.Called)
 	switch {
-	case s.Config.Numbering.IsEmergency(c.dialled):
+	case s.Config.Numbering.IsEmergency(dialled):
 		d.Invoke(inap.Continue{}, nil)
 	case s.Draining:
 		d.Invoke(inap.ReleaseCall{Cause: congestion}, nil)
 	case s.active >= s.Config.Calls.Limit || s.Overloaded():
-		gap(d, op.ServiceKey)
+		s.gap(d, o.Peer.String(), op.ServiceKey)
 		d.Invoke(inap.ReleaseCall{Cause: congestion}, nil)
-	case c.dialled.IsZero():
+	case dialled.IsZero():
 		d.Refuse(invoke, fmt.Errorf("%w: no called number", inap.MissingParameter))
-	case len(c.lookup(c.address())) == 0 && !s.serves(c):
-		d.Refuse(invoke, fmt.Errorf("%w: no service for key %d and %s", inap.MissingCustomerRecord, op.ServiceKey, c.dialled))
 	default:
-		c.id = s.identify(fingerprintOf(o, invoke), c.record.ID.String())
+		c := newCall(s, o, op, dialled)
+		if !c.meetsService() && !s.serves(c) {
+			d.Refuse(invoke, fmt.Errorf("%w: no service for key %d and %s", inap.MissingCustomerRecord, op.ServiceKey, dialled))
+			break
+		}
+		r := &c.record
+		r.Legs = []record.Leg{dialogue.Name(d.TC)}
+		c.id = s.copies.identify(fingerprintOf(r.Source, o.PeerID, &invoke), r.ID, r.Started).String()
 		s.active++
+		s.intake.add(r.Source, r.Started)
 		return c
 	}
 	return nil
@@ -178,34 +163,4 @@ func (s *SCF) admit(d *dialogue.Dialogue, o Opening, invoke tcap.Invoke, op inap
 // serves reports whether a call that passes no service is a subscriber's, and so is to go on.
 func (s *SCF) serves(c *call) bool {
 	return s.Subscribers.Find(c.dialled) != nil || s.Subscribers.Find(c.caller) != nil
-}
-
-// A fingerprint is equal for copies of one operation in one Begin.
-type fingerprint [16]byte
-
-func fingerprintOf(o Opening, invoke tcap.Invoke) fingerprint {
-	origin := fmt.Appendf(nil, "%s %s %d ", o.Peer, o.PeerID, invoke.ID)
-	sum := sha256.Sum256(append(origin, invoke.Parameter.Content...))
-	return fingerprint(sum[:16])
-}
-
-func (f fingerprint) String() string { return hex.EncodeToString(f[:]) }
-
-// repeatWindow is how long a Begin that is the same to the byte counts as a copy, at least. Links can
-// duplicate a message when traffic changes over, and a switch uses its transaction IDs again later.
-const repeatWindow = 5 * time.Second
-
-// identify returns the call ID of an earlier copy of a Begin, or else notes and returns fresh.
-func (s *SCF) identify(f fingerprint, fresh string) string {
-	if age := s.Loop.Now().Sub(s.recentSince); age > repeatWindow {
-		s.older, s.recent, s.recentSince = s.recent, map[fingerprint]string{}, s.Loop.Now()
-		if age > 2*repeatWindow {
-			s.older = nil
-		}
-	}
-	if id := cmp.Or(s.recent[f], s.older[f]); id != "" {
-		return id
-	}
-	s.recent[f] = fresh
-	return fresh
 }

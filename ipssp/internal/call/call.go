@@ -82,16 +82,20 @@ var tooManyHops = cause.Cause{Value: isup.ExchangeRoutingError, Location: isup.A
 // Active returns how many calls there are.
 func (s *Switch) Active() int { return len(s.calls) }
 
+// Sheds reports whether a new call is to be refused for overload. A leg may ask before it has spent more on one.
+func (s *Switch) Sheds(called number.Address) bool {
+	return !s.Plan.IsEmergency(called) && s.Overloaded()
+}
+
 // Arrive implements leg.Switch.
 func (s *Switch) Arrive(a *leg.Arrival) leg.Listener {
-	emergency := s.Plan.IsEmergency(a.Called)
-	if !emergency && s.Overloaded() {
+	if s.Sheds(a.Called) {
 		a.Leg.Send(leg.Released(isup.Congestion)) // with no record, which would add to the load
 		return nil
 	}
 	c := s.newCall(a)
 	switch {
-	case (s.Draining || len(s.calls) >= s.Limits.Limit) && !emergency:
+	case (s.Draining || len(s.calls) >= s.Limits.Limit) && !s.Plan.IsEmergency(a.Called):
 		c.fromCallee(leg.Released(isup.Congestion))
 	case a.Hops < 0:
 		c.fromCallee(leg.Signal{Kind: leg.Release, Cause: tooManyHops})

@@ -31,6 +31,8 @@ type Config struct {
 	// Limits apply to the calls that other nodes send through this one.
 	Limits config.Calls
 	Switch leg.Switch
+	// Sheds, if set, reports whether the switch would refuse a call for overload.
+	Sheds  func(called number.Address) bool
 	Logger *slog.Logger
 }
 

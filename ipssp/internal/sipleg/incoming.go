@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"math/rand/v2"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -42,9 +41,20 @@ type reliability struct {
 	next *leg.Signal
 }
 
+var (
+	retrySoon = header("Retry-After", "1")
+	congested = status(503, reason(cause.Of(isup.Congestion)), retrySoon)
+)
+
 // invited takes an INVITE that starts a dialog.
 func (a *Agent) invited(tx *sipstack.ServerTransaction) {
 	m := tx.Request
+	called := a.Plan.Parse(string(m.URI))
+	called.Host = "" // a call is routed by its user part, and never relayed to a host that a caller names
+	if a.Sheds != nil && a.Sheds(called) {
+		tx.Reject(congested)
+		return
+	}
 	arrival := &leg.Arrival{Network: gin.SIP, Repeat: m.FromTag + " " + m.CallID, Name: record.Leg{CallID: m.CallID}}
 	p, admitted := a.admit(tx, arrival)
 	if !admitted {
@@ -59,8 +69,7 @@ func (a *Agent) invited(tx *sipstack.ServerTransaction) {
 	}
 	arrival.Offer, arrival.Hops = body.sdp, min(m.Number("Max-Forwards", leg.MaxHops), leg.MaxHops)-1
 	arrival.Details = details(m)
-	arrival.Called = a.Plan.Parse(string(m.URI))
-	arrival.Called.Host = "" // a call is routed by its user part, and never relayed to a host that a caller names
+	arrival.Called = called
 	key := dialogKey{m.CallID, m.FromTag}
 	switch {
 	case a.incoming[key] != nil: // RFC 3261 §8.2.2.2
@@ -81,7 +90,17 @@ func (a *Agent) invited(tx *sipstack.ServerTransaction) {
 }
 
 func details(m *sipstack.Message) *gin.Details {
-	get := func(name string) string { return gin.Plain(strings.Join(slices.Collect(m.Lines(name)), ", ")) }
+	get := func(name string) (all string) {
+		for line := range m.Lines(name) {
+			if all != "" {
+				all += ", "
+			}
+			if all += line; len(all) > gin.MaxText {
+				break
+			}
+		}
+		return gin.Plain(all)
+	}
 	d := gin.Details{
 		Subject: get("Subject"), Organization: get("Organization"), UserAgent: get("User-Agent"),
 		Language: get("Accept-Language"), Priority: get("Priority"), Disposition: get("Request-Disposition"),
@@ -89,7 +108,7 @@ func details(m *sipstack.Message) *gin.Details {
 	if d == (gin.Details{}) {
 		return nil
 	}
-	return &d
+	return new(d)
 }
 
 // maxUser is the size in bytes of the longest user name that can be called.
@@ -162,7 +181,7 @@ func (l *incoming) Send(s leg.Signal) {
 	case s.Kind == leg.Release && l.invite != nil:
 		r := status(s.Cause.SIP(), reason(s.Cause))
 		if r.Body = l.peer.write(content{isup: l.backward.Message(s)}); s.Cause.Value == isup.Congestion {
-			r.Headers = append(r.Headers, header("Retry-After", "1"))
+			r.Headers = append(r.Headers, retrySoon)
 		}
 		for _, to := range s.Redirect {
 			r.Status, r.Headers = min(max(s.Cause.Status, 301), 302), append(r.Headers, header("Contact", "<"+l.agent.uriOf(to)+">"))

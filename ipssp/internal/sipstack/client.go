@@ -103,7 +103,7 @@ func (tx *ClientTransaction) receive(m *Message) {
 			tx.resend()
 		}
 		tx.state, tx.request = completed, nil
-		tx.stack.Loop.Start(&tx.deadline, Timeout, tx.terminate) // timers D and M
+		tx.stack.Loop.StartLazily(&tx.deadline, Timeout, tx.terminate) // timers D and M
 	}
 	hear(m)
 }

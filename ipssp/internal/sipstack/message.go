@@ -4,13 +4,9 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"fmt"
 	"iter"
-	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/emiago/sipgo/sip"
 )
 
 // MaxMessage is the size in bytes of the largest message that is read.
@@ -58,13 +54,7 @@ type Message struct {
 	Flow           Flow
 }
 
-// compactNames are the one-letter forms of RFC 3261 §7.3.3 and of RFC 4028.
-var compactNames = map[string]string{
-	"c": "Content-Type", "e": "Content-Encoding", "f": "From", "i": "Call-ID", "k": "Supported", "m": "Contact",
-	"s": "Subject", "t": "To", "v": "Via", "x": "Session-Expires", "d": "Request-Disposition",
-}
-
-func sameName(a, b string) bool { return len(a) == len(b) && strings.EqualFold(a, b) }
+func sameName(a, b string) bool { return len(a) == len(b) && (a == b || strings.EqualFold(a, b)) }
 
 // Get returns the value of the first header with a name, or "".
 func (m *Message) Get(name string) string {
@@ -122,80 +112,42 @@ func (m *Message) Number(name string, fallback int) int {
 	return fallback
 }
 
-// parser frames messages and unfolds their headers. It leaves values as they came, so that responses
-// echo them exactly and those that nobody reads cost nothing.
-var parser = sip.NewParser(sip.WithHeadersParsers(map[string]sip.HeaderParser{
-	"content-length": sip.DefaultHeadersParser()["content-length"],
-	"l":              sip.DefaultHeadersParser()["l"],
-}))
-
 // errVersion is the fault that gets 505 and not 400.
 var errVersion = errors.New("not SIP/2.0")
-
-// maxFault is how much of the parser's complaint is kept, since it may quote the whole message.
-const maxFault = 100
 
 // Parse reads a message, and keeps no hold on data. With an error, it returns a request that is whole
 // enough to be refused, or else nil.
 func Parse(data []byte) (m *Message, err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			m, err = nil, fmt.Errorf("the SIP parser failed: %v", cause)
-		}
-	}()
 	data = bytes.TrimLeft(data, "\r\n")
-	parsed, _, err := parser.Parse(data, false)
-	if err != nil {
-		err = fmt.Errorf("%.*s", maxFault, err.Error())
+	p, plain := splitPlain(data)
+	if !plain {
+		if p, err = split(data); err != nil && p.headers == nil {
+			return nil, err
+		}
 	}
-	m = &Message{}
-	switch parsed := parsed.(type) {
-	case *sip.Request:
-		m.Headers = plainHeaders(parsed.Headers())
-		err = cmp.Or(m.readRequestLine(data), err)
-	case *sip.Response:
-		m.Status, m.Headers = parsed.StatusCode, plainHeaders(parsed.Headers())
-	default:
-		return nil, errors.New("the first line is not SIP")
-	}
-	if slices.ContainsFunc(m.Headers, func(h Header) bool { return strings.IndexByte(h.Value, '\n') >= 0 }) {
-		return nil, errors.New("a header holds a bare line feed, which an answer would echo")
+	m = &Message{Status: p.status, Headers: p.headers}
+	if p.isRequest {
+		err = cmp.Or(m.readRequestLine(p.line), err)
 	}
 	var routable bool
 	if m.Via, routable = parseVia(m.Get("Via")); !routable {
 		return nil, errors.New("no Via that can be read")
 	}
-	m.Body = Body{m.Get("Content-Type"), string(parsed.Body())}
-	_, isRequest := parsed.(*sip.Request)
-	if err = cmp.Or(err, m.readEssentials(isRequest)); err != nil && (!isRequest || m.Method == ACK) {
+	m.Body = Body{m.Get("Content-Type"), p.body}
+	if err = cmp.Or(err, m.readEssentials(p.isRequest)); err != nil && (!p.isRequest || m.Method == ACK) {
 		return nil, err
 	}
 	return m, err
 }
 
-// readRequestLine takes the method and the URI as they came. The parser changes their case and escapes.
-func (m *Message) readRequestLine(data []byte) error {
-	line, _, _ := bytes.Cut(data, []byte("\r"))
-	method, rest, _ := strings.Cut(string(line), " ")
+func (m *Message) readRequestLine(line string) error {
+	method, rest, _ := strings.Cut(line, " ")
 	uri, version, _ := strings.Cut(rest, " ")
 	m.Method, m.URI = Method(method), URI(uri).checked()
 	if !strings.EqualFold(version, "SIP/2.0") {
 		return errVersion
 	}
 	return nil
-}
-
-// plainHeaders returns the parser's headers under their full names.
-func plainHeaders(parsed []sip.Header) []Header {
-	headers := make([]Header, len(parsed))
-	for i, h := range parsed {
-		name := h.Name()
-		if len(name) == 1 {
-			name = cmp.Or(compactNames[strings.ToLower(name)], name)
-		}
-		headers[i] = Header{name, h.Value()}
-	}
-	return headers
 }
 
 func (m *Message) readEssentials(isRequest bool) error {

@@ -36,7 +36,7 @@ func options(changes ...string) string {
 const (
 	oddMethod = "-odd.Verb!%*_+`'~9"
 	oddUser   = "a-_.!~*'(b)&=+$,;?/"
-	binary    = "--x\r\nContent-Type: application/octet-stream\r\n\r\n\x00\n\r\xff\x00\r\n--x--\r\n"
+	multipart = "--x\r\nContent-Type: application/octet-stream\r\n\r\n\x00\n\r\xff\x00\r\n--x--\r\n"
 )
 
 // valid has a case of our own for each oddity of RFC 4475 §3.1.1. read picks out what the case is about.
@@ -130,8 +130,8 @@ v=0`),
 		func(m *Message) []string { return []string{m.Via.Host, m.Via.Branch} }, []string{"loft.example", "z9hG4bK0"},
 	},
 	{
-		"a binary multipart body", options("Content-Length: 0", "c: multipart/mixed;boundary=x\nl: "+strconv.Itoa(len(binary))) + binary,
-		func(m *Message) []string { return []string{m.Body.Data} }, []string{binary},
+		"a binary multipart body", options("Content-Length: 0", "c: multipart/mixed;boundary=x\nl: "+strconv.Itoa(len(multipart))) + multipart,
+		func(m *Message) []string { return []string{m.Body.Data} }, []string{multipart},
 	},
 	{
 		"an unusual reason phrase", options("OPTIONS sip:ada@example.net SIP/2.0", "SIP/2.0 200 = 10² × 2, så godt"),

@@ -169,7 +169,7 @@ func (tx *ServerTransaction) linger(d time.Duration) {
 	if tx.flow.Reliable() {
 		tx.terminate()
 	} else {
-		tx.stack.Loop.Start(&tx.deadline, d, tx.terminate)
+		tx.stack.Loop.StartLazily(&tx.deadline, d, tx.terminate)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/ginway/ginway/internal/backlog"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/trace"
 )
@@ -35,12 +36,21 @@ type streamKey struct {
 
 // A stream is a TCP or TLS connection. Its fields below wake are guarded by the Transports' lock.
 type stream struct {
-	flow Flow
-	wake chan struct{}
+	flow  Flow
+	queue *backlog.Run
+	wake  chan struct{}
 
 	unsent         []byte
 	sent, received uint32
 }
+
+// A watchedConn tells a run when its socket is empty. It goes below TLS, whose reads stop at each record.
+type watchedConn struct {
+	net.Conn
+	queue *backlog.Run
+}
+
+func (c watchedConn) Read(p []byte) (int, error) { return c.queue.Fill(c.Conn, p) }
 
 var errSlowPeer = errors.New("the peer is not reading")
 
@@ -49,7 +59,7 @@ func (t *Transports) sendOnStream(flow Flow, data []byte) (err error) {
 	defer t.mu.Unlock()
 	s := t.streams[streamKey{flow.Socket.Transport, flow.Remote}]
 	if s == nil {
-		if s, err = t.open(flow, nil); err != nil {
+		if s, err = t.open(flow, nil, new(backlog.Run)); err != nil {
 			return err
 		}
 	}
@@ -66,7 +76,7 @@ func (t *Transports) sendOnStream(flow Flow, data []byte) (err error) {
 }
 
 // open starts a stream on a connection, or on one that it makes if conn is nil. The lock is held.
-func (t *Transports) open(flow Flow, conn net.Conn) (*stream, error) {
+func (t *Transports) open(flow Flow, conn net.Conn, queue *backlog.Run) (*stream, error) {
 	key, host := streamKey{flow.Socket.Transport, flow.Remote}, flow.Remote.Addr()
 	if t.stopping.Err() != nil {
 		return nil, net.ErrClosed
@@ -74,7 +84,7 @@ func (t *Transports) open(flow Flow, conn net.Conn) (*stream, error) {
 	if len(t.streams) >= maxStreams || t.perHost[host] >= maxStreamsPerHost {
 		return nil, errors.New("too many connections")
 	}
-	s := &stream{flow: flow, wake: make(chan struct{}, 1)}
+	s := &stream{flow: flow, queue: queue, wake: make(chan struct{}, 1)}
 	t.streams[key] = s
 	t.perHost[host]++
 	t.workers.Go(func() {
@@ -100,7 +110,7 @@ func (t *Transports) open(flow Flow, conn net.Conn) (*stream, error) {
 // run carries a stream until it ends. It returns an error if something could not be sent.
 func (t *Transports) run(s *stream, conn net.Conn) (err error) {
 	if conn == nil {
-		if conn, err = t.dial(s.flow); err != nil {
+		if conn, err = t.dial(s); err != nil {
 			return err
 		}
 	}
@@ -132,18 +142,28 @@ func (t *Transports) run(s *stream, conn net.Conn) (err error) {
 	return err
 }
 
-func (t *Transports) dial(flow Flow) (net.Conn, error) {
-	dialer := &net.Dialer{Timeout: stall}
+func (t *Transports) dial(s *stream) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(t.stopping, stall)
+	defer cancel()
+	flow, dialer := s.flow, &net.Dialer{}
 	if local := flow.Socket.Local.Addr(); !local.IsUnspecified() {
 		dialer.LocalAddr = &net.TCPAddr{IP: local.AsSlice()}
 	}
-	to := netip.AddrPortFrom(flow.Remote.Addr(), cmp.Or(flow.Redial, flow.Remote.Port())).String()
-	if flow.Socket.Transport != config.TLS {
-		return dialer.DialContext(t.stopping, "tcp", to)
+	conn, err := dialer.DialContext(ctx, "tcp", netip.AddrPortFrom(flow.Remote.Addr(), cmp.Or(flow.Redial, flow.Remote.Port())).String())
+	if err != nil {
+		return nil, err
 	}
-	secure := &tls.Dialer{NetDialer: dialer, Config: t.TLS.Clone()}
-	secure.Config.ServerName = flow.Host
-	return secure.DialContext(t.stopping, "tcp", to)
+	if conn = (watchedConn{conn, s.queue}); flow.Socket.Transport != config.TLS {
+		return conn, nil
+	}
+	settings := t.TLS.Clone()
+	settings.ServerName = cmp.Or(flow.Host, flow.Remote.Addr().WithZone("").String())
+	secure := tls.Client(conn, settings)
+	if err := secure.HandshakeContext(ctx); err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return secure, nil
 }
 
 func (t *Transports) read(s *stream, conn net.Conn) {
@@ -167,6 +187,7 @@ func (t *Transports) read(s *stream, conn net.Conn) {
 			}
 		default:
 			emptyLines = 0
+			t.Behind(s.queue.Next())
 			t.mu.Lock()
 			t.trace(trace.Message{Carrier: trace.TCP, Incoming: true, From: s.flow.Remote, To: s.flow.Socket.Local, Data: data, Sent: s.received, Received: s.sent})
 			s.received += uint32(len(data))

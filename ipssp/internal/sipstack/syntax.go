@@ -9,12 +9,16 @@ import (
 	"github.com/ginway/ginway/internal/config"
 )
 
+// punctuation holds the bytes that indexOutside heeds, or can look for.
+var punctuation = [256]bool{'"': true, '\\': true, '<': true, '>': true, ',': true, ';': true}
+
 // indexOutside returns the place of the first of some bytes that is in neither quotes nor angle
 // brackets, or len(s). An opening bracket can itself be looked for.
 func indexOutside(s, chars string) int {
 	quoted, bracketed := false, false
 	for i := 0; i < len(s); i++ {
 		switch c := s[i]; {
+		case !punctuation[c]:
 		case quoted && c == '\\':
 			i++
 		case quoted || bracketed:
@@ -126,7 +130,12 @@ type URI string
 
 // checked returns the URI if it is safe to write into a message, and else the empty one.
 func (u URI) checked() URI {
-	if strings.IndexByte(string(u), ':') < 1 || strings.ContainsFunc(string(u), func(r rune) bool { return r <= ' ' || r == '<' || r == '>' || r == '"' }) {
+	for i := range len(u) {
+		if c := u[i]; c <= ' ' || c == '<' || c == '>' || c == '"' {
+			return ""
+		}
+	}
+	if strings.IndexByte(string(u), ':') < 1 {
 		return ""
 	}
 	return u

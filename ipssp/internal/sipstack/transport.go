@@ -1,7 +1,6 @@
 package sipstack
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/tls"
@@ -10,10 +9,12 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
 
+	"github.com/ginway/ginway/internal/backlog"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/trace"
 )
@@ -24,15 +25,15 @@ type Transports struct {
 	Receive func(Flow, *Message, error)
 	// Failed hears of a connection that could not be made or written.
 	Failed func(Flow, error)
-	// Waited hears how long each datagram queued before it was read, while its socket has a backlog.
-	Waited func(time.Duration)
+	// Behind hears, before each message, for how long its socket has had a backlog.
+	Behind func(time.Duration)
 	// Trace sees each message, if set.
 	Trace func(trace.Message)
 	// TLS serves both directions of tls:// sockets.
 	TLS *tls.Config
 
 	sockets   []*Socket
-	udp       map[*Socket]*net.UDPConn
+	udp       map[*Socket]*datagramSocket
 	listeners []io.Closer
 	readers   []func()
 	workers   sync.WaitGroup
@@ -49,7 +50,7 @@ const socketBuffer = 4 << 20
 
 // Listen opens the sockets. Nothing is read until Start. After an error, Close is still due.
 func (t *Transports) Listen(ctx context.Context, addresses []config.SIPAddress, advertise config.Host) error {
-	t.udp, t.streams, t.perHost = map[*Socket]*net.UDPConn{}, map[streamKey]*stream{}, map[netip.Addr]int{}
+	t.udp, t.streams, t.perHost = map[*Socket]*datagramSocket{}, map[streamKey]*stream{}, map[netip.Addr]int{}
 	t.stopping, t.stop = context.WithCancel(context.WithoutCancel(ctx))
 	for _, a := range addresses {
 		socket := &Socket{Transport: a.Transport}
@@ -77,10 +78,11 @@ func (t *Transports) listen(ctx context.Context, socket *Socket, hostPort string
 		return err
 	}
 	conn := packets.(*net.UDPConn)
-	socket.Local, t.udp[socket], t.listeners = addrPort(conn.LocalAddr()), conn, append(t.listeners, conn)
-	t.readers = append(t.readers, func() { t.readPackets(socket, conn) })
-	_ = errors.Join(conn.SetReadBuffer(socketBuffer), conn.SetWriteBuffer(socketBuffer), stampArrivals(conn)) // the defaults work too
-	return nil
+	socket.Local, t.listeners = addrPort(conn.LocalAddr()), append(t.listeners, conn)
+	_ = errors.Join(conn.SetReadBuffer(socketBuffer), conn.SetWriteBuffer(socketBuffer)) // the defaults work too
+	t.readers = append(t.readers, func() { t.readPackets(socket) })
+	t.udp[socket], err = newDatagramSocket(conn)
+	return err
 }
 
 func addrPort(a net.Addr) netip.AddrPort {
@@ -110,43 +112,15 @@ func (t *Transports) Close() {
 	t.workers.Wait()
 }
 
-// A backlog counts the datagrams in a row that were read late. A few are only a pause of the whole
-// process, which is over by then, and no reason to refuse calls.
-type backlog int
-
-const (
-	lateAfter  = 10 * time.Millisecond
-	minBacklog = 100
-)
-
-// standing takes a datagram's wait, and reports whether the queue has not emptied for a long run of them.
-func (b *backlog) standing(wait time.Duration) bool {
-	if wait < lateAfter {
-		*b = 0
-	} else if *b < minBacklog {
-		*b++
-	}
-	return *b == minBacklog
-}
-
-func (t *Transports) readPackets(socket *Socket, conn *net.UDPConn) {
-	buffer, control := make([]byte, MaxMessage), make([]byte, 64)
-	var queue backlog
-	for {
-		n, controlSize, _, from, err := conn.ReadMsgUDPAddrPort(buffer, control)
-		if errors.Is(err, net.ErrClosed) {
+func (t *Transports) readPackets(socket *Socket) {
+	t.udp[socket].receive(func(data []byte, from netip.AddrPort, behind time.Duration) {
+		if t.Behind(behind); !slices.ContainsFunc(data, func(c byte) bool { return c > ' ' }) { // a keep-alive
 			return
 		}
-		if data := buffer[:max(n, 0)]; len(bytes.Trim(data, "\r\n\x00 ")) > 0 { // the rest are keep-alives
-			flow := Flow{Socket: socket, Remote: unmap(from)}
-			if wait := queuedFor(control[:controlSize]); queue.standing(wait) {
-				t.Waited(wait)
-			}
-			t.trace(trace.Message{Incoming: true, From: flow.Remote, To: socket.Local, Data: data})
-			m, err := Parse(data)
-			t.Receive(flow, m, err)
-		}
-	}
+		t.trace(trace.Message{Incoming: true, From: from, To: socket.Local, Data: data})
+		m, err := Parse(data)
+		t.Receive(Flow{Socket: socket, Remote: from}, m, err)
+	})
 }
 
 func (t *Transports) accept(socket *Socket, listener net.Listener) {
@@ -159,11 +133,12 @@ func (t *Transports) accept(socket *Socket, listener net.Listener) {
 			continue
 		}
 		flow := Flow{Socket: socket, Remote: addrPort(conn.RemoteAddr())}
-		if socket.Transport == config.TLS {
+		queue := new(backlog.Run)
+		if conn = (watchedConn{conn, queue}); socket.Transport == config.TLS {
 			conn = tls.Server(conn, t.TLS)
 		}
 		t.mu.Lock()
-		_, err = t.open(flow, conn)
+		_, err = t.open(flow, conn, queue)
 		t.mu.Unlock()
 		if err != nil {
 			_ = conn.Close()
@@ -205,6 +180,5 @@ func (t *Transports) Send(flow Flow, data []byte) error {
 		return t.sendOnStream(flow, data)
 	}
 	t.trace(trace.Message{From: flow.Socket.Local, To: flow.Remote, Data: data})
-	_, err := t.udp[flow.Socket].WriteToUDPAddrPort(data, flow.Remote)
-	return err
+	return t.udp[flow.Socket].send(data, flow.Remote)
 }

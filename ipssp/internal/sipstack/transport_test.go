@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/ginway/ginway/internal/backlog"
 	"github.com/ginway/ginway/internal/config"
 )
 
@@ -20,17 +21,21 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // listening returns transports on loopback, and the messages that they read. A fault is a nil message.
 func listening(t *testing.T, transports ...config.SIPTransport) (*Transports, chan *Message) {
 	received := make(chan *Message, 1000)
-	tr := &Transports{Receive: func(_ Flow, m *Message, _ error) { received <- m }, Failed: func(Flow, error) {}, Waited: func(time.Duration) {}}
+	tr := &Transports{Receive: func(_ Flow, m *Message, _ error) { received <- m }, Failed: func(Flow, error) {}, Behind: func(time.Duration) {}}
+	listenAt(t, tr, "127.0.0.1", transports...)
+	return tr, received
+}
+
+func listenAt(t *testing.T, tr *Transports, host config.Host, transports ...config.SIPTransport) {
 	var addresses []config.SIPAddress
 	for _, transport := range transports {
-		addresses = append(addresses, config.SIPAddress{Transport: transport, Host: "127.0.0.1"})
+		addresses = append(addresses, config.SIPAddress{Transport: transport, Host: host})
 	}
 	t.Cleanup(tr.Close)
 	if err := tr.Listen(t.Context(), addresses, ""); err != nil {
 		t.Fatal(err)
 	}
 	tr.Start()
-	return tr, received
 }
 
 func TestMessagesOfAnySizeArriveInTheOrderThatTheyWereSent(t *testing.T) {
@@ -61,7 +66,7 @@ func pipe(tr *Transports, port int) (net.Conn, Flow, error) {
 	flow.Remote = netip.AddrPortFrom(flow.Remote.Addr(), uint16(port))
 	tr.mu.Lock()
 	defer tr.mu.Unlock()
-	_, err := tr.open(flow, near)
+	_, err := tr.open(flow, near, new(backlog.Run))
 	return far, flow, err
 }
 
@@ -126,16 +131,53 @@ func TestOneHostHasALimitedNumberOfConnections(t *testing.T) {
 	})
 }
 
-func TestOnlyALongRunOfLateDatagramsIsABacklog(t *testing.T) {
-	var queue backlog
-	for range 2 {
-		for n := 1; n <= 2*minBacklog; n++ {
-			if standing := queue.standing(time.Second); standing != (n >= minBacklog) {
-				t.Fatalf("after %d late datagrams, standing is %t", n, standing)
+func TestEachTransportSeesABacklog(t *testing.T) {
+	for _, transport := range []config.SIPTransport{config.UDP, config.TCP} {
+		const messages, ahead = 1000, 40 // which fit the smallest socket buffer
+		next, behind := make(chan bool), make(chan time.Duration, messages)
+		to := &Transports{Receive: func(Flow, *Message, error) { <-next }, Behind: func(d time.Duration) { behind <- d }}
+		listenAt(t, to, "127.0.0.1", transport)
+		conn, err := new(net.Dialer).DialContext(t.Context(), string(transport), to.Sockets()[0].Local.String())
+		if err != nil {
+			t.Fatal(err)
+		}
+		for i := range messages + ahead {
+			if i < messages {
+				_, _ = conn.Write([]byte(options()))
+			}
+			if i >= ahead {
+				next <- true
 			}
 		}
-		if queue.standing(time.Millisecond) {
-			t.Fatal("the backlog stands after a datagram that was read in time")
+		var seen []time.Duration
+		for range messages {
+			seen = append(seen, <-behind)
+		}
+		if _ = conn.Close(); seen[ahead] != 0 || seen[messages-2*ahead] == 0 {
+			t.Errorf("%s is %s behind early on, and %s later", transport, seen[ahead], seen[messages-2*ahead])
+		}
+	}
+}
+
+func TestDatagramsGoBothWaysInEitherFamily(t *testing.T) {
+	if conn, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", "[::1]:0"); err != nil || conn.Close() != nil {
+		t.Skip("this machine has no IPv6")
+	}
+	for _, hosts := range [][2]config.Host{{"[::1]", "[::1]"}, {"127.0.0.2", "127.0.0.1"}} {
+		var ends [2]*Transports
+		sources := make(chan netip.AddrPort, 1)
+		for i, host := range hosts {
+			ends[i] = &Transports{Receive: func(flow Flow, _ *Message, _ error) { sources <- flow.Remote }, Behind: func(time.Duration) {}}
+			listenAt(t, ends[i], host, config.UDP)
+		}
+		for i, from := range ends {
+			err := from.Send(Flow{Socket: from.Sockets()[0], Remote: ends[1-i].Sockets()[0].Local}, []byte(options()))
+			if err != nil {
+				t.Fatal(err)
+			}
+			if source := <-sources; source != from.Sockets()[0].Local {
+				t.Errorf("a datagram from %s is from %s", from.Sockets()[0].Local, source)
+			}
 		}
 	}
 }

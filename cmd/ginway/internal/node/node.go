@@ -11,6 +11,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/api"
 	"github.com/ginway/ginway/internal/cluster"
 	"github.com/ginway/ginway/internal/config"
@@ -25,6 +28,7 @@ import (
 	"github.com/ginway/ginway/internal/trace"
 	"github.com/ginway/ginway/ipscp"
 	"github.com/ginway/ginway/ipssp"
+	"github.com/ginway/ginway/isup"
 	"github.com/ginway/ginway/services/calendar"
 	"github.com/ginway/ginway/services/cpl"
 	"github.com/ginway/ginway/services/features"
@@ -168,8 +172,16 @@ func (n *Node) openDatabase(ctx context.Context) (err error) {
 // recorder returns the function that counts, logs and stores each call.
 func (n *Node) recorder() func(*record.Call) {
 	calls, logger := n.monitor.Counter("calls_total", "Calls that have ended.", "network", "answered", "cause"), n.monitor.Logger
+	type ending struct {
+		network  gin.Network
+		answered bool
+		cause    isup.CauseValue
+	}
+	counter := monitor.Cached(func(e ending) prometheus.Counter {
+		return calls.WithLabelValues(string(e.network), strconv.FormatBool(e.answered), strconv.Itoa(int(e.cause)))
+	})
 	return func(c *record.Call) {
-		calls.WithLabelValues(string(c.Network), strconv.FormatBool(!c.Answered.IsZero()), strconv.Itoa(int(c.Cause))).Inc()
+		counter(ending{c.Network, !c.Answered.IsZero(), c.Cause}).Inc()
 		if ctx := context.Background(); logger.Enabled(ctx, slog.LevelDebug) {
 			logger.DebugContext(ctx, "call ended", "id", c.ID, "network", c.Network, "source", c.Source, "called", c.Called, "cause", c.Cause, "duration", c.Duration())
 		}

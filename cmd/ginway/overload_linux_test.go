@@ -1,0 +1,146 @@
+package main
+
+import (
+	"encoding/csv"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/ginway/ginway/internal/peer"
+)
+
+// share is how much of one core the node gets. With all of the machine, it is faster than any sender beside it.
+const share = 0.25
+
+// slowDown stops the node whenever it is ahead of its share, until the benchmark ends.
+func (n target) slowDown(b *testing.B) {
+	pid, done := n.Cmd.Process.Pid, make(chan struct{})
+	used := func() time.Duration {
+		var t unix.Timespec
+		_ = unix.ClockGettime(int32(^pid<<3|2), &t) // as clock_getcpuclockid(3) has it
+		return time.Duration(t.Nano())
+	}
+	b.Cleanup(func() { <-done })
+	go func() {
+		defer close(done)
+		const saved = 3 * time.Millisecond // the most that an idle node may save up
+		for allowed, last := used(), time.Now(); b.Context().Err() == nil; time.Sleep(time.Millisecond) {
+			now, spent := time.Now(), used()
+			allowed, last = min(allowed+time.Duration(share*float64(now.Sub(last))), spent+saved), now
+			if spent > allowed {
+				_ = syscall.Kill(pid, syscall.SIGSTOP)
+				time.Sleep(time.Duration(float64(spent-allowed) / share))
+				_ = syscall.Kill(pid, syscall.SIGCONT)
+			}
+		}
+	}()
+}
+
+// outcomes counts a sender's calls.
+type outcomes struct{ served, shed, failed float64 }
+
+// An offer sends calls to a node at a rate.
+type offer func(n target, rate, seconds int) outcomes
+
+func byLoad(protocol, called string) offer {
+	return func(n target, rate, seconds int) outcomes {
+		p := n.start(strings.Fields(n.load(protocol, fmt.Sprintf("--called %s --rate %d --for %ds --timeout 3s", called, rate, seconds)))...)
+		_ = p.Exit() // failed calls are counted
+		served, shed := lastFigure(p.Output(), `served (\d+)`), lastFigure(p.Output(), `shed (\d+)`)
+		return outcomes{served, shed, float64(rate*seconds) - served - shed}
+	}
+}
+
+// bySIPp takes a call that SIPp gives up for an unexpected message as shed, if the node has counted as many.
+func bySIPp(scenario, more string) offer {
+	return func(n target, rate, seconds int) outcomes {
+		t, file := n.shell.t, filepath.Join(n.directory, "sipp.csv")
+		_ = n.sipp(scenario, peer.Port(t), fmt.Sprintf("%s %s -r %d -m %d -l 100000 -recv_timeout 3000 -trace_stat -stf %s", n.sip, more, rate, rate*seconds, file)).Exit()
+		text, _ := os.ReadFile(file)
+		reader := csv.NewReader(strings.NewReader(string(text)))
+		reader.Comma = ';'
+		rows, err := reader.ReadAll()
+		if err != nil || len(rows) < 2 {
+			t.Fatalf("SIPp's statistics cannot be read: %v", err)
+		}
+		count := func(column string) float64 {
+			figure, _ := strconv.ParseFloat(rows[len(rows)-1][slices.Index(rows[0], column)], 64)
+			return figure
+		}
+		served, shed := count("SuccessfulCall(C)"), min(count("FailedUnexpectedMessage(C)"), n.metric("ginway_overload_refusals_total"))
+		return outcomes{served, shed, float64(rate*seconds) - served - shed}
+	}
+}
+
+// BenchmarkOverload raises the rate by a fifth at a time until a slowed node no longer serves 99% of it. It then
+// offers twice the highest rate that was held, and compares what is served with the best of any step.
+func BenchmarkOverload(b *testing.B) {
+	for _, work := range []struct {
+		name  string
+		first int
+		offer offer
+	}{
+		{"SIPCall", 600, bySIPp("caller.xml", "-s +4570000001 -d 100")},
+		{"ISUPCall", 600, byLoad("isup", "+4570000001")},
+		{"SIPVote", 1200, bySIPp("vote.xml", "-s 1_song_poll")},
+		{"INAPVote", 1800, byLoad("inap", "+4590000001")},
+		{"SOAPVote", 400, byLoad("soap", "+4590000001")},
+	} {
+		b.Run(work.name, func(b *testing.B) {
+			const stepSeconds = 4
+			held, best := 0, 0.0
+			for rate, holds := work.first, true; holds; rate += rate / 5 {
+				holds = false
+				b.Run(fmt.Sprint("Step", rate), func(b *testing.B) {
+					got := work.offer(slowed(b), rate, stepSeconds)
+					got.report(b, stepSeconds)
+					if best, holds = max(best, got.served/stepSeconds), got.served >= 0.99*float64(rate*stepSeconds); holds {
+						held = rate
+					}
+				})
+			}
+			if held == 0 {
+				b.Fatalf("the node cannot hold %d a second", work.first)
+			}
+			b.Run(fmt.Sprint("Twice", held), func(b *testing.B) {
+				n, seconds, midway := slowed(b), float64(*benchSeconds), make(chan float64, 1)
+				time.AfterFunc(time.Duration(*benchSeconds)*time.Second*3/4, func() { midway <- n.residentMB() })
+				got := work.offer(n, 2*held, *benchSeconds)
+				got.report(b, seconds)
+				b.ReportMetric(100*got.served/seconds/best, "%-of-best")
+				b.ReportMetric(<-midway, "MB-at-3/4")
+				b.ReportMetric(n.residentMB(), "MB-at-end")
+			})
+		})
+	}
+}
+
+func slowed(b *testing.B) target {
+	b.Helper()
+	s := benchShell(b)
+	s.env = []string{"GOMAXPROCS=1"}
+	n := s.target(calleePort)
+	n.sipp("callee.xml", calleePort, "")
+	n.slowDown(b)
+	return n
+}
+
+func (o outcomes) report(b *testing.B, seconds float64) {
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(o.served/seconds, "served/s")
+	b.ReportMetric(o.shed/seconds, "shed/s")
+	b.ReportMetric(o.failed/seconds, "failed/s")
+}
+
+func (n target) residentMB() float64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.Cmd.Process.Pid))
+	return lastFigure(string(status), `VmRSS:\s+(\d+) kB`) / 1024
+}

@@ -1,0 +1,40 @@
+// Package backlog tells when the reader of a socket is not keeping up. The age of a message cannot: a socket's
+// buffer may be too small to hold an old one, and the rest of the queue is then at the sender, or lost.
+package backlog
+
+import (
+	"io"
+	"time"
+)
+
+// minRun is how many messages in a row make a backlog. Fewer are only a pause of the whole process.
+const minRun = 200
+
+// A Run is the messages that have been read since a socket was last empty. It belongs to the reader's goroutine.
+type Run struct {
+	messages int
+	since    time.Time
+}
+
+// Emptied ends the run.
+func (r *Run) Emptied() { *r = Run{} }
+
+// Next counts a message, and returns how long the run has been a backlog, or 0.
+func (r *Run) Next() time.Duration {
+	if r.messages < minRun {
+		if r.messages++; r.messages == minRun {
+			r.since = time.Now()
+		}
+		return 0
+	}
+	return time.Since(r.since)
+}
+
+// Fill reads from a stream. A read that leaves room has emptied it.
+func (r *Run) Fill(stream io.Reader, p []byte) (int, error) {
+	n, err := stream.Read(p)
+	if n < len(p) {
+		r.Emptied()
+	}
+	return n, err
+}

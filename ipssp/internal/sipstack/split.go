@@ -1,0 +1,160 @@
+package sipstack
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+// parts is a message that has been taken apart. Values are as they came, so that responses echo them exactly
+// and those that nobody reads cost nothing.
+type parts struct {
+	isRequest bool
+	// line is a request's first, and status a response's.
+	line    string
+	status  int
+	headers []Header
+	body    string
+}
+
+// compactNames are the one-letter forms of RFC 3261 §7.3.3 and of RFC 4028.
+var compactNames = map[string]string{
+	"c": "Content-Type", "e": "Content-Encoding", "f": "From", "i": "Call-ID", "k": "Supported", "m": "Contact",
+	"s": "Subject", "t": "To", "v": "Via", "x": "Session-Expires", "d": "Request-Disposition",
+}
+
+var parser = sip.NewParser(sip.WithHeadersParsers(map[string]sip.HeaderParser{
+	"content-length": sip.DefaultHeadersParser()["content-length"],
+	"l":              sip.DefaultHeadersParser()["l"],
+}))
+
+// maxFault is how much of the parser's complaint is kept, since it may quote the whole message.
+const maxFault = 100
+
+// split takes any message apart. With an error, it has headers only if the message may still be refused.
+func split(data []byte) (p parts, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			p, err = parts{}, fmt.Errorf("the SIP parser failed: %v", cause)
+		}
+	}()
+	parsed, _, err := parser.Parse(data, false)
+	if err != nil {
+		err = fmt.Errorf("%.*s", maxFault, err.Error())
+	}
+	switch parsed := parsed.(type) {
+	case *sip.Request:
+		line, _, _ := bytes.Cut(data, []byte("\r")) // the parser changes its case and escapes
+		p = parts{isRequest: true, line: string(line), headers: plainHeaders(parsed.Headers())}
+	case *sip.Response:
+		p = parts{status: parsed.StatusCode, headers: plainHeaders(parsed.Headers())}
+	default:
+		return parts{}, errors.New("the first line is not SIP")
+	}
+	if slices.ContainsFunc(p.headers, func(h Header) bool { return strings.IndexByte(h.Value, '\n') >= 0 }) {
+		return parts{}, errors.New("a header holds a bare line feed, which an answer would echo")
+	}
+	p.body = string(parsed.Body())
+	return p, err
+}
+
+// plainHeaders returns the parser's headers under their full names.
+func plainHeaders(parsed []sip.Header) []Header {
+	headers := make([]Header, len(parsed))
+	for i, h := range parsed {
+		name := h.Name()
+		if len(name) == 1 {
+			name = cmp.Or(compactNames[strings.ToLower(name)], name)
+		}
+		headers[i] = Header{name, h.Value()}
+	}
+	return headers
+}
+
+// maxPlainHead bounds what splitPlain takes, since a value that a dialog keeps holds on to the whole head.
+const maxPlainHead = 2048
+
+// splitPlain is split for a message with nothing unusual in its layout, in three allocations where the parser
+// makes thirty. It reports false for any other: one with folded lines, compact names or a wrong length, say.
+func splitPlain(data []byte) (p parts, ok bool) {
+	end := bytes.Index(data[:min(len(data), maxPlainHead)], []byte("\r\n\r\n"))
+	if end < 0 {
+		return p, false
+	}
+	head, body := string(data[:end+2]), data[end+4:]
+	line, head, ok := cutLine(head)
+	if !ok || !p.takePlainLine(line) {
+		return p, false
+	}
+	p.headers = make([]Header, 0, strings.Count(head, "\n"))
+	length := ""
+	for head != "" {
+		line, head, ok = cutLine(head)
+		name, value, found := strings.Cut(line, ":")
+		if value = strings.TrimSpace(value); !ok || !found || len(name) < 2 || !isWord(name) {
+			return p, false
+		}
+		if sameName(name, "Content-Length") {
+			if name != "Content-Length" || length != "" || value == "" {
+				return p, false
+			}
+			length = value
+		}
+		p.headers = append(p.headers, Header{name, value})
+	}
+	p.body = string(body)
+	return p, length == strconv.Itoa(len(body))
+}
+
+// cutLine reports false for a line with a carriage return or a line feed of its own. s ends with a line feed.
+func cutLine(s string) (line, rest string, ok bool) {
+	end := strings.IndexByte(s, '\n')
+	if end < 1 || strings.IndexByte(s, '\r') != end-1 {
+		return "", "", false
+	}
+	return s[:end-1], s[end+1:], true
+}
+
+// isWord reports whether a text has only letters, digits and dashes.
+func isWord(s string) bool {
+	for i := range len(s) {
+		if c := s[i]; (c|0x20 < 'a' || c|0x20 > 'z') && (c < '0' || c > '9') && c != '-' {
+			return false
+		}
+	}
+	return s != ""
+}
+
+func (p *parts) takePlainLine(line string) (ok bool) {
+	if status, ok := strings.CutPrefix(line, "SIP/2.0 "); ok {
+		code, reason, _ := strings.Cut(status, " ")
+		p.status, _ = strconv.Atoi(code)
+		return len(code) == 3 && p.status >= 100 && reason != ""
+	}
+	p.isRequest, p.line = true, line
+	method, uri, _ := strings.Cut(line, " ")
+	uri, isSIP := strings.CutSuffix(uri, " SIP/2.0")
+	return isSIP && isWord(method) && !strings.HasPrefix(strings.ToUpper(method), "SIP") && isPlainURI(uri)
+}
+
+// isPlainURI reports whether a URI has the form sip:USER@HOST:PORT;PARAMETERS, with no more to it than the
+// parser is sure to take. All but the host may be left out.
+func isPlainURI(uri string) bool {
+	rest, ok := strings.CutPrefix(uri, "sip:")
+	for i := range len(rest) {
+		ok = ok && (isWord(rest[i:i+1]) || strings.IndexByte("+._@:;=", rest[i]) >= 0)
+	}
+	user, host, hasUser := strings.Cut(rest, "@")
+	if !hasUser {
+		user, host = "", user
+	}
+	hostPort, _, _ := strings.Cut(host, ";")
+	name, _, valid := splitHostPort(hostPort)
+	return ok && valid && !strings.ContainsAny(user, ":;") && !strings.Contains(host, "@") && !strings.Contains(name, ":")
+}

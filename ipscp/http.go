@@ -160,8 +160,9 @@ func (s *SCP) handler(ctx context.Context, server *Server) (http.Handler, error)
 		switch service := s.host.Service(name); {
 		case service == nil:
 			gin.Refuse(w, r, http.StatusNotFound, "there is no such service")
-		case s.parts.Load.Overloaded():
-			gin.Handler(gin.ServiceFunc(overloaded)).ServeHTTP(w, r)
+		case r.Method == http.MethodPost && s.parts.Load.Overloaded():
+			w.Header().Set("Retry-After", "1")
+			gin.Refuse(w, r, http.StatusTooManyRequests, gin.ErrOverloaded.Error())
 		default:
 			gin.Handler(service).ServeHTTP(w, r)
 		}
@@ -195,10 +196,6 @@ func (a auditor) WriteHeader(status int) {
 }
 
 func (a auditor) Unwrap() http.ResponseWriter { return a.ResponseWriter }
-
-func overloaded(context.Context, gin.Request) (gin.Response, error) {
-	return gin.Response{}, gin.ErrOverloaded
-}
 
 func (s *SCP) ready(w http.ResponseWriter, _ *http.Request) {
 	if node := s.parts.Status(); !node.Ready {

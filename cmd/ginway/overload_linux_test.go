@@ -80,29 +80,30 @@ func bySIPp(scenario, more string) offer {
 	}
 }
 
-// BenchmarkOverload raises the rate by a fifth at a time until a slowed node no longer serves 99% of it. It then
-// offers twice the highest rate that was held, and compares what is served with the best of any step.
+// BenchmarkOverload raises the rate by a fifth at a time, until a slowed node sheds a sixth of it. It then offers
+// twice the highest rate of which 99% was served, and compares what is served with the best of any step.
 func BenchmarkOverload(b *testing.B) {
 	for _, work := range []struct {
 		name  string
 		first int
 		offer offer
 	}{
-		{"SIPCall", 600, bySIPp("caller.xml", "-s +4570000001 -d 100")},
+		{"SIPCall", 500, bySIPp("caller.xml", "-s +4570000001 -d 100")},
 		{"ISUPCall", 600, byLoad("isup", "+4570000001")},
 		{"SIPVote", 1200, bySIPp("vote.xml", "-s 1_song_poll")},
-		{"INAPVote", 1800, byLoad("inap", "+4590000001")},
-		{"SOAPVote", 400, byLoad("soap", "+4590000001")},
+		{"INAPVote", 2100, byLoad("inap", "+4590000001")},
+		{"SOAPVote", 800, byLoad("soap", "+4590000001")},
 	} {
 		b.Run(work.name, func(b *testing.B) {
 			const stepSeconds = 4
 			held, best := 0, 0.0
-			for rate, holds := work.first, true; holds; rate += rate / 5 {
-				holds = false
+			for rate, rising := work.first, true; rising; rate += rate / 5 {
+				rising = false
 				b.Run(fmt.Sprint("Step", rate), func(b *testing.B) {
 					got := work.offer(slowed(b), rate, stepSeconds)
 					got.report(b, stepSeconds)
-					if best, holds = max(best, got.served/stepSeconds), got.served >= 0.99*float64(rate*stepSeconds); holds {
+					served := got.served / stepSeconds
+					if best, rising = max(best, served), served > float64(rate)*5/6; served >= 0.99*float64(rate) {
 						held = rate
 					}
 				})

@@ -66,7 +66,7 @@ func openBallotBox(ctx context.Context, db *database.DB, unclosed func() []pollI
 			return nil, err
 		}
 	}
-	if box.shelf, err = openShelf(ctx, db, unclosed); err != nil {
+	if box.shelf, err = openShelf(ctx, db.Reader(), unclosed); err != nil {
 		return nil, err
 	}
 	ctx, box.stop = context.WithCancel(context.WithoutCancel(ctx))
@@ -105,7 +105,7 @@ func (box *ballotBox) count(ctx context.Context, tx *sql.Tx, l *ledger, ballots 
 	if err := box.db.Exclude(ctx, tx, int64(l.poll)); err != nil {
 		return err
 	}
-	if err := l.catchUp(ctx, tx.StmtContext(ctx, box.pages)); err != nil {
+	if err := l.catchUp(ctx, tx.StmtContext(ctx, box.pages).QueryContext); err != nil {
 		return err
 	}
 	box.draft.reset(l.register)
@@ -117,7 +117,7 @@ func (box *ballotBox) count(ctx context.Context, tx *sql.Tx, l *ledger, ballots 
 		}
 	}
 	if len(box.draft.page) > 0 {
-		if _, err := tx.StmtContext(ctx, box.addPage).ExecContext(ctx, int64(l.poll), l.pages+1, []byte(box.draft.page)); err != nil {
+		if _, err := tx.StmtContext(ctx, box.addPage).ExecContext(ctx, int64(l.poll), l.last.number+1, []byte(box.draft.page)); err != nil {
 			return err
 		}
 	}

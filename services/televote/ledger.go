@@ -1,13 +1,15 @@
 package televote
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
+	"errors"
 	"fmt"
+	"hash/crc32"
 	"sync"
+	"sync/atomic"
 	"time"
-
-	"github.com/ginway/ginway/internal/database"
 )
 
 // A ledger is this node's copy of the pages that tell who has voted in a poll. Pages are only ever added, so
@@ -16,33 +18,66 @@ type ledger struct {
 	poll pollID
 	// used is when the ledger last had a ballot. The shelf's lock guards it.
 	used time.Time
+	// loaded says that it has been read to its end once. loading lets one of those who wait for that read it.
+	loaded  atomic.Bool
+	loading sync.Mutex
 
 	mu       sync.Mutex
-	pages    int64
+	last     bookmark
 	register *register
 }
 
-const selectPages = `SELECT page, entries FROM televote_ledger WHERE poll = $1 AND page > $2 ORDER BY page`
+// A bookmark tells a page from any other, even from one that has since been given its number.
+type bookmark struct {
+	number int64
+	sum    uint32
+}
 
-// catchUp reads the pages that the register lacks, with a statement of selectPages. The lock is held.
-func (l *ledger) catchUp(ctx context.Context, pages *sql.Stmt) error {
-	rows, err := pages.QueryContext(ctx, int64(l.poll), l.pages)
+const selectPages = `SELECT page, entries FROM televote_ledger WHERE poll = $1 AND page >= $2 ORDER BY page`
+
+// A pageQuery runs selectPages.
+type pageQuery func(ctx context.Context, args ...any) (*sql.Rows, error)
+
+var errRewound = errors.New("the database has lost pages of the ledger")
+
+// catchUp reads the pages that the register lacks. It starts again if the database has gone back in time, as
+// after a failover: it would otherwise skip the pages that other nodes have added since. The lock is held.
+func (l *ledger) catchUp(ctx context.Context, query pageQuery) error {
+	err := l.readOn(ctx, query)
+	if errors.Is(err, errRewound) {
+		l.last, l.register = bookmark{}, newRegister(callsKept)
+		err = l.readOn(ctx, query)
+	}
+	return err
+}
+
+// readOn finds the page that it read last, and reads those after it.
+func (l *ledger) readOn(ctx context.Context, query pageQuery) error {
+	rows, err := query(ctx, int64(l.poll), l.last.number)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = rows.Close() }()
+	found := l.last == bookmark{}
 	for rows.Next() {
-		var number int64
+		var at bookmark
 		var entries sql.RawBytes
-		if err := rows.Scan(&number, &entries); err != nil {
+		if err := rows.Scan(&at.number, &entries); err != nil {
 			return err
 		}
-		if err := l.register.read(page(entries)); err != nil {
-			return fmt.Errorf("poll %d, page %d: %w", l.poll, number, err)
+		if at.sum = crc32.ChecksumIEEE(entries); found {
+			if err := l.register.read(page(entries)); err != nil {
+				return fmt.Errorf("poll %d, page %d: %w", l.poll, at.number, err)
+			}
+			l.last = at
+		} else if found = at == l.last; !found {
+			break
 		}
-		l.pages = number
 	}
-	return rows.Err()
+	if err := rows.Err(); err != nil || found {
+		return err
+	}
+	return errRewound
 }
 
 const (
@@ -50,11 +85,13 @@ const (
 	tendEvery = 10 * time.Second
 	// keepClosed is how long a closed poll's ledger stays in memory after a late call.
 	keepClosed = 10 * time.Minute
+	// loadTimeout is how long a vote waits for its poll's ledger. What has been read by then is kept.
+	loadTimeout = 10 * time.Second
 )
 
 // A shelf holds the ledgers of the polls that have not closed, and of those that still get calls.
 type shelf struct {
-	pages *sql.Stmt
+	reader *sql.DB
 	// wanted lists the polls that have not closed.
 	wanted func() []pollID
 
@@ -62,11 +99,8 @@ type shelf struct {
 	ledgers map[pollID]*ledger
 }
 
-func openShelf(ctx context.Context, db *database.DB, wanted func() []pollID) (s *shelf, err error) {
-	s = &shelf{wanted: wanted, ledgers: map[pollID]*ledger{}}
-	if s.pages, err = db.Reader().PrepareContext(ctx, selectPages); err != nil {
-		return nil, err
-	}
+func openShelf(ctx context.Context, reader *sql.DB, wanted func() []pollID) (*shelf, error) {
+	s := &shelf{reader: reader, wanted: wanted, ledgers: map[pollID]*ledger{}}
 	return s, s.tend(ctx, time.Now())
 }
 
@@ -83,16 +117,44 @@ func (s *shelf) take(poll pollID, now time.Time) *ledger {
 	return l
 }
 
-// tend brings the wanted ledgers up to date, and forgets those that are no longer used.
-func (s *shelf) tend(ctx context.Context, now time.Time) error {
-	for _, poll := range s.wanted() {
-		l := s.take(poll, now)
+// has reports whether a commit would find a poll's ledger in memory. It does not block.
+func (s *shelf) has(poll pollID, now time.Time) bool { return s.take(poll, now).loaded.Load() }
+
+// load reads a poll's ledger outside any commit, since the votes of every poll wait for that.
+func (s *shelf) load(ctx context.Context, poll pollID) error {
+	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
+	defer cancel()
+	l := s.take(poll, time.Now())
+	l.loading.Lock()
+	defer l.loading.Unlock()
+	if l.loaded.Load() {
+		return nil
+	}
+	return s.read(ctx, l)
+}
+
+// read brings a ledger up to date. It gets its connection first, so that no commit waits while all are in use.
+func (s *shelf) read(ctx context.Context, l *ledger) error {
+	conn, err := s.reader.Conn(ctx)
+	if err == nil {
+		defer func() { _ = conn.Close() }()
 		l.mu.Lock()
-		err := l.catchUp(ctx, s.pages)
-		l.mu.Unlock()
-		if err != nil {
-			return fmt.Errorf("reading the voters: %w", err)
-		}
+		defer l.mu.Unlock()
+		err = l.catchUp(ctx, func(ctx context.Context, args ...any) (*sql.Rows, error) {
+			return conn.QueryContext(ctx, selectPages, args...)
+		})
+	}
+	if err != nil {
+		return fmt.Errorf("reading the voters: %w", err)
+	}
+	l.loaded.Store(true)
+	return nil
+}
+
+// tend brings the wanted ledgers up to date, and forgets those that are no longer used. It returns the first error.
+func (s *shelf) tend(ctx context.Context, now time.Time) (err error) {
+	for _, poll := range s.wanted() {
+		err = cmp.Or(err, s.read(ctx, s.take(poll, now)))
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -101,7 +163,7 @@ func (s *shelf) tend(ctx context.Context, now time.Time) error {
 			delete(s.ledgers, poll)
 		}
 	}
-	return nil
+	return err
 }
 
 func (s *shelf) tendRegularly(ctx context.Context, onError func(error)) {

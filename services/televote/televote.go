@@ -122,20 +122,33 @@ var ends = func() map[verdict]gin.Address {
 func (v verdict) response() gin.Response { return gin.Route(ends[v]) }
 
 // Invoke casts a vote.
-func (s *televote) Invoke(_ context.Context, r gin.Request) (gin.Response, error) {
+func (s *televote) Invoke(ctx context.Context, r gin.Request) (gin.Response, error) {
 	s.editing.RLock()
 	defer s.editing.RUnlock()
-	b := s.ballotFor(&r)
-	switch {
-	case b == nil && r.DryRun:
-		return unknownPoll.response(), nil
-	case b == nil:
-		return s.conclude(unknownPoll, nil)
-	case r.DryRun:
-		return b.verdict.response(), nil
+	for {
+		b := s.ballotFor(&r)
+		switch {
+		case b == nil && r.DryRun:
+			return unknownPoll.response(), nil
+		case b == nil:
+			return s.conclude(unknownPoll, nil)
+		case r.DryRun:
+			return b.verdict.response(), nil
+		case s.box.shelf.has(b.poll, time.Now()):
+			err := s.box.Write(b)
+			return s.conclude(b.verdict, err)
+		}
+		if err := s.loadAside(ctx, b.poll); err != nil {
+			return s.conclude(b.verdict, err)
+		}
 	}
-	err := s.box.Write(b)
-	return s.conclude(b.verdict, err)
+}
+
+// loadAside lets go of editing while it loads a ledger: an edit would wait for it, and every vote for the edit.
+func (s *televote) loadAside(ctx context.Context, poll pollID) error {
+	s.editing.RUnlock()
+	defer s.editing.RLock()
+	return s.box.shelf.load(ctx, poll)
 }
 
 // queue is Invoke for a vote that can go into the box at once, so that it needs no goroutine to wait in.
@@ -149,7 +162,7 @@ func (s *televote) queue(r *gin.Request, done func(gin.Response, error)) (taken 
 		}
 	}()
 	b := s.ballotFor(r)
-	return b != nil && nil == s.box.Queue(b, func(err error) {
+	return b != nil && s.box.shelf.has(b.poll, time.Now()) && nil == s.box.Queue(b, func(err error) {
 		s.editing.RUnlock()
 		done(s.conclude(b.verdict, err))
 	})

@@ -44,7 +44,7 @@ func split(data []byte) (p parts, err error) {
 			p, err = parts{}, fmt.Errorf("the SIP parser failed: %v", cause)
 		}
 	}()
-	parsed, _, err := parser.Parse(data, false)
+	parsed, _, err := parser.Parse(markResponse(data), false)
 	if err != nil {
 		err = fmt.Errorf("%.*s", maxFault, err.Error())
 	}
@@ -62,6 +62,17 @@ func split(data []byte) (p parts, err error) {
 	}
 	p.body = string(parsed.Body())
 	return p, err
+}
+
+// markResponse adds a space to a reason phrase that starts with "SIP". The parser would take that for the
+// version at the end of a request line.
+func markResponse(data []byte) []byte {
+	line, _, _ := bytes.Cut(data, []byte("\r"))
+	status, isResponse := bytes.CutPrefix(line, []byte("SIP/2.0 "))
+	if _, reason, _ := bytes.Cut(status, []byte(" ")); !isResponse || len(reason) < 3 || !bytes.EqualFold(reason[:3], []byte("SIP")) {
+		return data
+	}
+	return slices.Concat(line, []byte(" "), data[len(line):])
 }
 
 // plainHeaders returns the parser's headers under their full names.
@@ -84,7 +95,7 @@ const maxPlainHead = 2048
 // makes thirty. It reports false for any other: one with folded lines, compact names or a wrong length, say.
 func splitPlain(data []byte) (p parts, ok bool) {
 	end := bytes.Index(data[:min(len(data), maxPlainHead)], []byte("\r\n\r\n"))
-	if end < 0 {
+	if end < 0 || len(data) >= MaxMessage {
 		return p, false
 	}
 	head, body := string(data[:end+2]), data[end+4:]
@@ -147,6 +158,7 @@ func (p *parts) takePlainLine(line string) (ok bool) {
 // parser is sure to take. All but the host may be left out.
 func isPlainURI(uri string) bool {
 	rest, ok := strings.CutPrefix(uri, "sip:")
+	ok = ok && strings.Count(rest, ";") < sip.ParseMaxHeaderParams
 	for i := range len(rest) {
 		ok = ok && (isWord(rest[i:i+1]) || strings.IndexByte("+._@:;=", rest[i]) >= 0)
 	}

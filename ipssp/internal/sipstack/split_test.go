@@ -2,6 +2,7 @@ package sipstack
 
 import (
 	"reflect"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -35,4 +36,35 @@ func FuzzPlainMessagesSplitAsTheParserHasThem(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestOddFirstLinesSplitAsTheParserHasThem(t *testing.T) {
+	texts := []string{options("Length: 0", "Length: 65535") + strings.Repeat("x", MaxMessage)}
+	add := func(line string) { texts = append(texts, line+"\r\nContent-Length: 0\r\n\r\n") }
+	for n := 95; n < 105; n++ {
+		uri := "sip:example.net"
+		for i := range n {
+			uri += ";p" + strconv.Itoa(i)
+		}
+		add("OPTIONS " + uri + " SIP/2.0")
+	}
+	for _, reason := range []string{"SIP", "sip-trunk-busy", "SIP/2.0", "SIP busy", " "} {
+		add("SIP/2.0 486 " + reason)
+	}
+	var extend func(uri string, more int)
+	extend = func(uri string, more int) {
+		if add("OPTIONS " + uri + " SIP/2.0"); more > 0 {
+			for _, c := range "a1+@:;=" {
+				extend(uri+string(c), more-1)
+			}
+		}
+	}
+	extend("sip:", 5)
+	for _, text := range texts {
+		if got, plain := splitPlain([]byte(text)); plain {
+			if want, err := split([]byte(text)); err != nil || !reflect.DeepEqual(got, want) {
+				t.Errorf("%.40q, of %d bytes, is plain, and the parser differs: %v", text, len(text), err)
+			}
+		}
+	}
 }

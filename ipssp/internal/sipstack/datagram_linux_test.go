@@ -1,0 +1,96 @@
+package sipstack
+
+import (
+	"net"
+	"net/netip"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// reading returns a socket whose datagrams go to take until the test ends, and its port.
+func reading(t *testing.T, host string, take func(s *datagramSocket, from netip.AddrPort)) (*datagramSocket, uint16) {
+	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(netip.MustParseAddr(host), 0)))
+	must(t, err)
+	s, err := newDatagramSocket(conn)
+	must(t, err)
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		s.receive(func(_ []byte, from netip.AddrPort, _ time.Duration) { take(s, from) })
+	}()
+	t.Cleanup(func() { _ = conn.Close(); <-ended })
+	return s, addrPort(conn.LocalAddr()).Port()
+}
+
+func TestSocketOfBothFamiliesNamesAnIPv4PeerPlainly(t *testing.T) {
+	if conn, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", "[::1]:0"); err != nil || conn.Close() != nil {
+		t.Skip("this machine has no IPv6")
+	}
+	sources := make(chan netip.AddrPort, 1)
+	note := func(_ *datagramSocket, from netip.AddrPort) { sources <- from }
+	both, port := reading(t, "::", note)
+	for _, host := range []string{"127.0.0.1", "::1"} {
+		peer, peerPort := reading(t, host, note)
+		near, far := netip.AddrPortFrom(netip.MustParseAddr(host), port), netip.AddrPortFrom(netip.MustParseAddr(host), peerPort)
+		if must(t, peer.send([]byte("?"), near)); <-sources != far {
+			t.Errorf("%s is misnamed", far)
+		}
+		if !both.trySend([]byte("!"), far) || <-sources != near {
+			t.Errorf("the answer to %s goes astray", far)
+		}
+	}
+}
+
+// idleUnseen waits on a timer of the kernel's. The runtime does not know when that is due, so its monitor thread sleeps on.
+func idleUnseen(t *testing.T, d time.Duration) {
+	fd, err := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK)
+	must(t, err)
+	timer := os.NewFile(uintptr(fd), "timer")
+	t.Cleanup(func() { _ = timer.Close() })
+	raw, err := timer.SyscallConn()
+	must(t, err)
+	must(t, unix.TimerfdSettime(fd, 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(d))}, nil))
+	waited := true
+	must(t, raw.Read(func(uintptr) bool { waited = !waited; return waited }))
+}
+
+func TestSocketThatNeverEmptiesStarvesNobodyOnOneCore(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // a collection would step in
+	const most = 500_000
+	var othersRan atomic.Bool
+	taken, over := 0, make(chan struct{})
+	s, port := reading(t, "127.0.0.1", func(s *datagramSocket, from netip.AddrPort) {
+		switch taken++; {
+		case taken == 1:
+			go othersRan.Store(true)
+		case taken > most:
+		case taken == most || othersRan.Load():
+			if !othersRan.Load() {
+				t.Errorf("nothing else has run in %d datagrams", taken)
+			}
+			taken = most
+			close(over)
+		default:
+			_ = s.send([]byte("x"), from)
+		}
+	})
+	idleUnseen(t, 50*time.Millisecond)
+	for range 2 * readAtOnce {
+		must(t, s.send([]byte("x"), netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), port)))
+	}
+	<-over
+}

@@ -14,6 +14,7 @@ import (
 // it blocks, which these never do, and at a few thousand messages a second that is a tenth of all CPU.
 
 type rawStream struct {
+	socket  net.Conn
 	conn    syscall.RawConn
 	in, out rawCall
 }
@@ -28,18 +29,20 @@ type rawCall struct {
 
 func (c *rawCall) of(number uintptr) {
 	c.try = func(fd uintptr) bool {
-		c.n, _, c.errno = unix.RawSyscall(number, fd, uintptr(unsafe.Pointer(unsafe.SliceData(c.data))), uintptr(len(c.data)))
+		for c.errno = unix.EINTR; c.errno == unix.EINTR; {
+			c.n, _, c.errno = unix.RawSyscall(number, fd, uintptr(unsafe.Pointer(unsafe.SliceData(c.data))), uintptr(len(c.data)))
+		}
 		return c.errno != unix.EAGAIN
 	}
 }
 
-// result takes the error of the wait.
-func (c *rawCall) result(name string, err error) (int, error) {
+// result takes the error of a call's wait. Its own errors are of the type that a net.Conn gives.
+func (s *rawStream) result(c *rawCall, name string, err error) (int, error) {
 	switch c.data = nil; {
 	case err != nil:
 		return 0, err
 	case c.errno != 0:
-		return 0, os.NewSyscallError(name, c.errno)
+		return 0, &net.OpError{Op: name, Net: "tcp", Source: s.socket.LocalAddr(), Addr: s.socket.RemoteAddr(), Err: os.NewSyscallError(name, c.errno)}
 	}
 	return int(c.n), nil
 }
@@ -49,7 +52,7 @@ func streamOf(c *net.TCPConn) stream {
 	if err != nil {
 		return plainStream{c}
 	}
-	s := &rawStream{conn: conn}
+	s := &rawStream{socket: c, conn: conn}
 	s.in.of(unix.SYS_READ)
 	s.out.of(unix.SYS_WRITE)
 	return s
@@ -57,7 +60,7 @@ func streamOf(c *net.TCPConn) stream {
 
 func (s *rawStream) Read(p []byte) (int, error) {
 	s.in.data = p
-	n, err := s.in.result("read", s.conn.Read(s.in.try))
+	n, err := s.result(&s.in, "read", s.conn.Read(s.in.try))
 	if n == 0 && err == nil && len(p) > 0 {
 		err = io.EOF
 	}
@@ -67,14 +70,14 @@ func (s *rawStream) Read(p []byte) (int, error) {
 func (s *rawStream) Write(p []byte) (written int, err error) {
 	for n := 0; written < len(p) && err == nil; written += n {
 		s.out.data = p[written:]
-		n, err = s.out.result("write", s.conn.Write(s.out.try))
+		n, err = s.result(&s.out, "write", s.conn.Write(s.out.try))
 	}
 	return written, err
 }
 
 func (s *rawStream) writeNow(p []byte) int {
 	s.out.data = p
-	n, _ := s.out.result("write", s.conn.Control(func(fd uintptr) { s.out.try(fd) }))
+	n, _ := s.result(&s.out, "write", s.conn.Control(func(fd uintptr) { s.out.try(fd) }))
 	return n
 }
 

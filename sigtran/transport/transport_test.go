@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"net"
 	"os"
 	"runtime"
 	"slices"
@@ -122,6 +123,17 @@ func TestTCP(t *testing.T) {
 		}
 		must(t, server.SetReadDeadline(time.Time{}))
 		expect(t, server, 0, m)
+	})
+	t.Run("a peer that has gone", func(t *testing.T) {
+		client, server := pair(t, transport.Address{}, listen(t, "tcp://127.0.0.1:0"))
+		must(t, server.Close())
+		var err error
+		for err == nil {
+			err = client.Write(transport.Packet{Data: message(16)})
+		}
+		if _, ok := errors.AsType[*net.OpError](err); !ok || client.WriteNow(transport.Packet{Data: message(16)}) != 0 {
+			t.Errorf("Write gives the %T %[1]v, or WriteNow succeeds", err)
+		}
 	})
 	t.Run("a stream that breaks", func(t *testing.T) {
 		for want, data := range map[error][]byte{io.ErrUnexpectedEOF: message(16)[:11], transport.ErrFraming: {1, 0, 3, 3, 0, 0, 0, 7}} {

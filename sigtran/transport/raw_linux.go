@@ -68,11 +68,15 @@ func (s *rawStream) Read(p []byte) (int, error) {
 }
 
 func (s *rawStream) Write(p []byte) (written int, err error) {
-	for n := 0; written < len(p) && err == nil; written += n {
+	for written < len(p) {
 		s.out.data = p[written:]
-		n, err = s.result(&s.out, "write", s.conn.Write(s.out.try))
+		n, err := s.result(&s.out, "write", s.conn.Write(s.out.try))
+		if err != nil {
+			return written, err
+		}
+		written += n
 	}
-	return written, err
+	return written, nil
 }
 
 func (s *rawStream) writeNow(p []byte) int {

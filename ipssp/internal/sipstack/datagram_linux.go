@@ -130,6 +130,7 @@ func (s *datagramSocket) receive(take func(data []byte, from netip.AddrPort, beh
 		}
 		return n == readAtOnce
 	}
-	for s.raw.Read(readNow) == nil {
+	for open := true; open; {
+		open = s.raw.Read(readNow) == nil
 	}
 }

@@ -3,6 +3,7 @@ package m3ua_test
 import (
 	"bytes"
 	"errors"
+	"runtime"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -35,6 +36,7 @@ func TestSlowReaderGetsEveryMessageWholeAndHearsOfItsBacklog(t *testing.T) {
 	sent := 0
 	for ; ; sent++ {
 		for began := time.Now(); time.Since(began) < 50*time.Microsecond; {
+			runtime.Gosched()
 		}
 		if err := writer.Send(mtp3.Message{DPC: 200, Service: mtp3.ISUP, Data: content(sent)}); errors.Is(err, mtp3.ErrCongested) {
 			break

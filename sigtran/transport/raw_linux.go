@@ -8,6 +8,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/ginway/ginway/internal/backlog"
 )
 
 // Messages are read and written by raw system calls. The usual kind wakes the runtime's monitor thread in case
@@ -27,10 +29,13 @@ type rawCall struct {
 	errno syscall.Errno
 }
 
-func (c *rawCall) of(number uintptr) {
+func (c *rawCall) of(number uintptr, mustWait func()) {
 	c.try = func(fd uintptr) bool {
 		for c.errno = unix.EINTR; c.errno == unix.EINTR; {
 			c.n, _, c.errno = unix.RawSyscall(number, fd, uintptr(unsafe.Pointer(unsafe.SliceData(c.data))), uintptr(len(c.data)))
+		}
+		if c.errno == unix.EAGAIN {
+			mustWait()
 		}
 		return c.errno != unix.EAGAIN
 	}
@@ -47,14 +52,15 @@ func (s *rawStream) result(c *rawCall, name string, err error) (int, error) {
 	return int(c.n), nil
 }
 
-func streamOf(c *net.TCPConn) stream {
+// streamOf ends a run only at a read that must wait. One that leaves room may have been cut short by the window.
+func streamOf(c *net.TCPConn, queue *backlog.Run) stream {
 	conn, err := c.SyscallConn()
 	if err != nil {
-		return plainStream{c}
+		return plainStream{c, queue}
 	}
 	s := &rawStream{socket: c, conn: conn}
-	s.in.of(unix.SYS_READ)
-	s.out.of(unix.SYS_WRITE)
+	s.in.of(unix.SYS_READ, queue.Emptied)
+	s.out.of(unix.SYS_WRITE, func() {})
 	return s
 }
 

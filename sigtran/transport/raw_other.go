@@ -2,6 +2,10 @@
 
 package transport
 
-import "net"
+import (
+	"net"
 
-func streamOf(c *net.TCPConn) stream { return plainStream{c} }
+	"github.com/ginway/ginway/internal/backlog"
+)
+
+func streamOf(c *net.TCPConn, queue *backlog.Run) stream { return plainStream{c, queue} }

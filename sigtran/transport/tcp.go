@@ -24,7 +24,12 @@ type stream interface {
 }
 
 // A plainStream leaves every write to Write.
-type plainStream struct{ net.Conn }
+type plainStream struct {
+	net.Conn
+	queue *backlog.Run
+}
+
+func (s plainStream) Read(p []byte) (int, error) { return s.queue.Fill(s.Conn, p) }
 
 func (plainStream) writeNow([]byte) int { return 0 }
 
@@ -40,13 +45,11 @@ type tcpSocket struct {
 }
 
 func newTCPConn(c net.Conn) *Conn {
-	s := &tcpSocket{Conn: c, stream: streamOf(c.(*net.TCPConn))}
-	s.reader = bufio.NewReaderSize(s, MaxMessage)
+	s := &tcpSocket{Conn: c}
+	s.stream = streamOf(c.(*net.TCPConn), &s.queue)
+	s.reader = bufio.NewReaderSize(s.stream, MaxMessage)
 	return &Conn{socket: s, queue: &s.queue, local: addrPort(c.LocalAddr()), remote: addrPort(c.RemoteAddr()), streams: streams}
 }
-
-// Read fills the reader.
-func (s *tcpSocket) Read(p []byte) (int, error) { return s.queue.Fill(s.stream, p) }
 
 func addrPort(a net.Addr) netip.AddrPort {
 	ap := a.(*net.TCPAddr).AddrPort()

@@ -162,6 +162,45 @@ func TestClusterSendsEachMailFromOneNode(t *testing.T) {
 	equal(t, "the mails that came", mails.Load(), calls)
 }
 
+func TestClusterTakesOverTheMailOfANodeThatDiedSendingIt(t *testing.T) {
+	t.Parallel()
+	postgres, server := peer.StartPostgres(t), peer.StartSMTP(t, false)
+	silent, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = silent.Close() }()
+	dying, heir := prepare(t), prepare(t)
+	dying.variables["DATABASE"], heir.variables["DATABASE"] = postgres.URL, postgres.URL
+	dying.start(calendarMailSection(silent.Addr().(*net.TCPAddr).AddrPort().Port(), ""))
+	dying.subscriber("ada", "+4531000001")
+	dying.web.Put(calendarPath, calendarMeeting(-1))
+	dying.web.Put(calendarFeature, `{"mail": true}`)
+	dying.web.Invoke(gin.JSON, "calendar", gin.Request{Called: "tel:+4531000001", Caller: "tel:+4520000001"})
+	_ = silent.SetDeadline(time.Now().Add(simnet.Patience))
+	sending, err := silent.Accept()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = sending.Close() }()
+	postgres.Crash() // so that the node leaves no last word, as if it were killed
+	dying.stop()
+	postgres.Start()
+
+	heir.start(calendarMailSection(server.Port, server.CA))
+	heir.web.Invoke(gin.JSON, "calendar", gin.Request{Called: "tel:+4531000001", Caller: "tel:+4520000002"})
+	equal(t, "the mail that goes while the older one is taken", server.Next().Header.Get("Subject"), "Missed call from +4520000002")
+
+	db := heir.database()
+	var id string
+	if err := db.QueryRowContext(t.Context(), `UPDATE mail_outbox SET due = due - 60000 WHERE subject LIKE '%01' AND attempts = 0 RETURNING id`).Scan(&id); err != nil {
+		t.Fatalf("letting 60 s pass for the mail: %v", err)
+	}
+	m := server.Next()
+	equal(t, "the mail that is taken over", m.Header.Get("Subject"), "Missed call from +4520000001")
+	equal(t, "its Message-ID", m.Header.Get("Message-ID"), "<"+id+"@ginway>")
+}
+
 // A clusterNetwork is three nodes at point code 200, with ten circuits each. Their exchange shares its
 // traffic among them by the SLS, as an STP does.
 type clusterNetwork struct {

@@ -118,6 +118,92 @@ func TestFaultOfSlowClientsLeavesNothing(t *testing.T) {
 	r.tally("song", 2, 0, 0)
 }
 
+// A deafConn stops reading once deaf is set.
+type deafConn struct {
+	net.Conn
+	deaf   atomic.Bool
+	closed context.Context
+	close  context.CancelFunc
+}
+
+func (r *rig) dialDeaf(address string) *deafConn {
+	r.t.Helper()
+	conn, err := new(net.Dialer).DialContext(r.t.Context(), "tcp", address)
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	c := &deafConn{Conn: conn}
+	c.closed, c.close = context.WithCancel(context.Background())
+	r.t.Cleanup(func() { _ = c.Close() })
+	return c
+}
+
+func (c *deafConn) Read(p []byte) (int, error) {
+	if c.deaf.Load() {
+		<-c.closed.Done()
+	}
+	return c.Conn.Read(p)
+}
+
+func (c *deafConn) Close() error {
+	c.close()
+	return c.Conn.Close()
+}
+
+// blockedWrites returns how many goroutines wait for room in a socket.
+func blockedWrites() int {
+	stacks := make([]byte, 1<<20)
+	return strings.Count(string(stacks[:runtime.Stack(stacks, true)]), ".waitWrite(")
+}
+
+func TestFaultOfClientsThatStopReadingLeavesNothing(t *testing.T) {
+	r := prepare(t).start().connect()
+	r.poll("song", `"repeat": "unlimited"`)
+	r.web.Put("/subscribers/ada", `{"number": "+4530000001", "password": "pw"}`)
+	r.faultLeavesNothing(func() {
+		askWithoutReading := func(path string) *deafConn {
+			conn := r.dialDeaf(strings.TrimPrefix(r.web.URL, "http://"))
+			_, err := io.WriteString(conn, strings.Repeat("GET "+path+" HTTP/1.1\r\nHost: a\r\n\r\n", 3000))
+			equal(t, "the error", err, nil)
+			return conn
+		}
+		patient := askWithoutReading("/gin/televote") // the node would wait minutes for this one
+		var dropped []*deafConn
+		for range 4 { // as many as may gather metrics at once
+			dropped = append(dropped, askWithoutReading("/metrics"))
+		}
+		r.Eventually("the answers fill the sockets", func() bool { return blockedWrites() > len(dropped) })
+
+		stream := r.dialDeaf(r.sip(1).String())
+		ada := r.PhoneOn("ada", "ada", stream)
+		ada.Password = "pw"
+		ada.Register().Expect(200)
+		talking, deaf := sipCall(r.trunk, "+4530000001", ada)
+		stream.deaf.Store(true)
+		r.Eventually("the node has no more room for the phone", func() bool {
+			ada.NewCall("ada").Send("OPTIONS", simnet.Header("Call-ID", strings.Repeat("x", 50_000))) // the answer repeats it
+			return r.metric(`ginway_discarded_total{layer="sip"}`) > 0
+		})
+		deaf.Send("INFO", simnet.Body("application/dtmf-relay", "Signal=1\r\n"))
+		talking.Expect("INFO").Reply(200) // so the node has read all that came before
+
+		equal(t, "a vote meanwhile", r.vote(gin.Request{Called: "tel:+4590000001"}), "Vote counted")
+		r.trunk.Invite("1_song_poll").Final(603)
+		talking.Bye()
+		r.trunk.Invite("+4530000001").Final(480)
+
+		for _, conn := range append(dropped, stream) {
+			r.Eventually("the node at "+conn.RemoteAddr().String()+" drops the client", func() bool {
+				_, err := io.WriteString(conn, "\r\n")
+				return err != nil
+			})
+			_ = conn.Close()
+		}
+		_ = patient.Close()
+	})
+	r.tally("song", 2, 0, 0)
+}
+
 // A lossyPath carries SIP between two nodes, and loses one datagram in twenty. It shows each node its own
 // address for the other's, so that no message goes round it.
 type lossyPath struct {

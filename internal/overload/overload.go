@@ -18,7 +18,11 @@ const (
 // A Meter judges by queues that do not empty, which needs no guess at the machine's speed. Once one has had a
 // backlog for too long, new calls are refused cheaply until it is gone. The zero
 // Meter is ready for concurrent use.
-type Meter struct{ until, refusals, yielding atomic.Int64 }
+type Meter struct {
+	until, refusals, yielding atomic.Int64
+	// Forced makes the node overloaded whatever its queues say. It is for tests.
+	Forced atomic.Bool
+}
 
 var start = time.Now()
 
@@ -46,7 +50,7 @@ func (m *Meter) TakeTurn() {
 // Overloaded reports whether a new call is to be refused, and counts it if so.
 func (m *Meter) Overloaded() bool {
 	until := m.until.Load()
-	overloaded := until != 0 && int64(time.Since(start)) < until
+	overloaded := m.Forced.Load() || (until != 0 && int64(time.Since(start)) < until)
 	if overloaded {
 		m.refusals.Add(1)
 	}

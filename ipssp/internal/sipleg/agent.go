@@ -56,7 +56,7 @@ func New(c Config) *Agent {
 	for _, t := range c.Trunks {
 		a.trunks = append(a.trunks, &Trunk{SIPTrunk: t, agent: a})
 	}
-	c.Stack.Handler = a.handle
+	c.Stack.Handler, c.Stack.Urgent = a.handle, a.isEmergency
 	return a
 }
 

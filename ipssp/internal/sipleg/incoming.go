@@ -46,11 +46,21 @@ var (
 	congested = status(503, reason(cause.Of(isup.Congestion)), retrySoon)
 )
 
+// called returns an INVITE's user part. A call is routed by that, and never relayed to a host that a caller names.
+func (a *Agent) called(m *sipstack.Message) number.Address {
+	called := a.Plan.Parse(string(m.URI))
+	called.Host = ""
+	return called
+}
+
+func (a *Agent) isEmergency(m *sipstack.Message) bool {
+	return m.Method == sipstack.INVITE && a.Plan.IsEmergency(a.called(m))
+}
+
 // invited takes an INVITE that starts a dialog.
 func (a *Agent) invited(tx *sipstack.ServerTransaction) {
 	m := tx.Request
-	called := a.Plan.Parse(string(m.URI))
-	called.Host = "" // a call is routed by its user part, and never relayed to a host that a caller names
+	called := a.called(m)
 	if a.Sheds != nil && a.Sheds(called) {
 		tx.Reject(congested)
 		return

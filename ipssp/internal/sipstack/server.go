@@ -77,12 +77,13 @@ func (s *Stack) receiveCancel(m *Message, key string) {
 	}
 }
 
-// full keeps room for the requests of calls in progress.
+// full keeps room for the requests of calls in progress, and for urgent ones.
 func (s *Stack) full(m *Message) bool {
-	if m.ToTag != "" {
-		return len(s.servers) >= 2*s.MaxTransactions
+	if len(s.servers) < s.MaxTransactions {
+		return false
 	}
-	return len(s.servers) >= s.MaxTransactions
+	favoured := m.ToTag != "" || (s.Urgent != nil && s.Urgent(m))
+	return !favoured || len(s.servers) >= 2*s.MaxTransactions
 }
 
 func (s *Stack) newServer(m *Message, key string) *ServerTransaction {

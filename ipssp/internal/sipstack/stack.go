@@ -60,9 +60,10 @@ type Stack struct {
 	Loop    *loop.Loop
 	Network Network
 	Handler Handler
-	// MaxTransactions bounds the server transactions. Past it, requests outside a dialog get 503, and
-	// past twice as many, all do.
+	// MaxTransactions bounds the server transactions. Past it, a request gets 503 unless it is in a dialog
+	// or Urgent, which may be nil, holds for it. Past twice as many, all do.
 	MaxTransactions int
+	Urgent          func(*Message) bool
 	OnDiscard       func(error)
 	// Resolver looks names up. If it is nil, the system's does.
 	Resolver *net.Resolver

@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
-	"time"
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/cause"
@@ -65,16 +64,11 @@ type Call struct {
 	// media is the latest description of the callee's side.
 	media     media.SDP
 	rejoining *rejoining
-	// told says that the caller has heard of progress. reassure runs until an exchange has.
-	told     bool
-	reassure loop.Timer
+	// told says that the caller has heard of progress.
+	told bool
 	// controls counts the SCPs that may still add to the record.
 	controls int
 }
-
-// reassureAfter is how long an exchange waits for progress before it gets an ACM that promises nothing.
-// It is ISUP's T11, and so shorter than the T7 after which the exchange would give up.
-const reassureAfter = 15 * time.Second
 
 // tooManyHops ends a call that has passed as many nodes as it may.
 var tooManyHops = cause.Cause{Value: isup.ExchangeRoutingError, Location: isup.AtLocalNetwork, Status: 483}
@@ -127,9 +121,6 @@ func (c *Call) start(a *leg.Arrival) {
 	c.calls[c] = struct{}{}
 	c.pic.Take(bcsm.Setup)
 	c.pic.Take(bcsm.Route)
-	if a.Network == gin.ISUP {
-		c.Loop.Start(&c.reassure, reassureAfter, func() { c.fromCallee(leg.Signal{Kind: leg.Progress}) })
-	}
 	walk := gin.NewWalk(c.lookup(a.Caller, a.Called))
 	walk.Redirects, walk.Clock = a.Network == gin.SIP, c.Loop.Now
 	a.OnLeg = func(l record.Leg) { c.record.Use(l, c.Loop.Now()) }
@@ -197,9 +188,6 @@ func (c *Call) progress(s leg.Signal) {
 	if s.Kind == leg.Trying || (s.Kind == leg.Proceeding && c.told) {
 		return
 	}
-	if s.Kind != leg.Proceeding {
-		c.reassure.Stop()
-	}
 	if s.Kind == leg.Answer {
 		c.record.Answered = c.Loop.Now()
 	}
@@ -217,7 +205,6 @@ func (c *Call) end(by record.Side, why cause.Cause) {
 	if !c.record.Ended.IsZero() {
 		return
 	}
-	c.reassure.Stop()
 	if c.rejoining != nil {
 		c.rejoining.retry.Stop()
 	}

@@ -112,7 +112,6 @@ func (p *party) hears(want ...leg.Signal) *party {
 
 var (
 	taken    = leg.Signal{Kind: leg.Trying}
-	progress = leg.Signal{Kind: leg.Progress}
 	alert    = leg.Signal{Kind: leg.Alerting}
 	confirm  = leg.Signal{Kind: leg.Confirm}
 	crossed  = leg.Signal{Kind: leg.Decline, Cause: cause.FromStatus(491)}
@@ -176,18 +175,15 @@ func TestSilentTrunkGivesWayToItsAlternate(t *testing.T) {
 	}
 }
 
-func TestExchangeGetsProgressBeforeItWouldGiveUp(t *testing.T) {
+// The early ACM is the trunk's to send, at its own T11.
+func TestExchangeHearsOfNoProgressThatTheCalleeHasNotMade(t *testing.T) {
 	b := newBench(t)
 	waiting := b.call(gin.ISUP, onSIP, "")
-	b.rings(onSIP).says(taken)
-	ringing := b.call(gin.ISUP, onSIP, "")
-	b.rings(onSIP).says(alert)
-	phone := b.call(gin.SIP, onSIP, "")
-	b.rings(onSIP).says(taken)
-	b.loop.Advance(15 * time.Second)
-	waiting.hears(progress)
-	ringing.hears(alert)
-	phone.hears()
+	callee := b.rings(onSIP).says(taken)
+	b.loop.Advance(25 * time.Second)
+	waiting.hears()
+	callee.says(alert)
+	waiting.hears(alert)
 }
 
 func TestSequentialRingsOneAtATimeAndPastADecline(t *testing.T) {

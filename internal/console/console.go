@@ -41,16 +41,17 @@ type Console struct {
 	logger      *slog.Logger
 	accounts    *database.Table[account]
 	sessions    *database.Table[session]
-	guard       throttle.Guard
-	hashing     chan struct{}
-	guessing    chan struct{}
-	tickets     sync.Map
-	mux         *http.ServeMux
-	frame       *template.Template
-	problems    *template.Template
-	links       []Link
-	tabs        []Link
-	close       context.CancelFunc
+	// A subscriber may have the name of an operator or a poll owner, so each kind has its own counts.
+	subscriberGuard, staffGuard throttle.Guard
+	hashing                     chan struct{}
+	guessing                    chan struct{}
+	tickets                     sync.Map
+	mux                         *http.ServeMux
+	frame                       *template.Template
+	problems                    *template.Template
+	links                       []Link
+	tabs                        []Link
+	close                       context.CancelFunc
 }
 
 // A Link is an item of the navigation.

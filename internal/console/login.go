@@ -15,6 +15,8 @@ import (
 	"github.com/ginway/ginway/internal/database"
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/refusal"
+	"github.com/ginway/ginway/internal/subscriber"
+	"github.com/ginway/ginway/internal/throttle"
 )
 
 // A Role is what a user may do.
@@ -102,56 +104,83 @@ func Source(r *http.Request) netip.Addr {
 	return source.Addr()
 }
 
-// role returns the role that a password proves for a name, or Anyone.
-func (c *Console) role(ctx context.Context, name, password string) Role {
-	if name == adminName && c.IsAdmin(password) {
-		return Operator
-	}
-	if s := c.subscribers.Get(name); s != nil && s.HasPassword(password) {
-		return Subscriber
-	}
-	if a := c.accounts.Get(name); c.proves(ctx, a, password) {
-		return a.Role
-	}
-	return Anyone
+// A door is a kind of account that a name may have.
+type door struct {
+	guard *throttle.Guard
+	// try returns the role that the password proves, or Anyone.
+	try func() Role
 }
 
-// guess reports whether a password for a name is right, unless the source has to wait. Guesses take
+func (c *Console) subscriberDoor(s *subscriber.Subscriber, password string) door {
+	return door{&c.subscriberGuard, func() Role {
+		if s != nil && s.HasPassword(password) {
+			return Subscriber
+		}
+		return Anyone
+	}}
+}
+
+func (c *Console) staffDoor(ctx context.Context, name, password string) door {
+	return door{&c.staffGuard, func() Role {
+		if name == adminName && c.IsAdmin(password) {
+			return Operator
+		}
+		if a := c.accounts.Get(name); c.proves(ctx, a, password) {
+			return a.Role
+		}
+		return Anyone
+	}}
+}
+
+// guess returns the role from the first door that opens, or Anyone. It passes over those where the source has
+// to wait. A right password counts only at its own door, and a wrong one at each that was tried. Guesses take
 // turns, so that each is counted before the next is let in, however many come at once.
-func (c *Console) guess(r *http.Request, name string, isRight func() bool) (bool, error) {
+func (c *Console) guess(r *http.Request, name string, doors ...door) (Role, error) {
 	select {
 	case c.guessing <- struct{}{}:
 		defer func() { <-c.guessing }()
 	case <-r.Context().Done():
-		return false, r.Context().Err()
+		return Anyone, r.Context().Err()
 	}
-	if wait := c.guard.Wait(name, Source(r), time.Now()); wait > 0 {
-		return false, &refusal.Error{Status: http.StatusTooManyRequests, Message: "too many wrong passwords: wait " + roughly(wait+time.Second)}
+	var tried []door
+	var longest time.Duration
+	for _, d := range doors {
+		if wait := d.guard.Wait(name, Source(r), time.Now()); wait > 0 {
+			longest = max(longest, wait)
+		} else if role := d.try(); role != Anyone {
+			d.guard.Record(name, Source(r), true, time.Now())
+			return role, nil
+		} else {
+			tried = append(tried, d)
+		}
 	}
-	right := isRight()
-	c.guard.Record(name, Source(r), right, time.Now())
-	return right, nil
+	now := time.Now()
+	for _, d := range tried {
+		d.guard.Record(name, Source(r), false, now)
+	}
+	if longest > 0 {
+		return Anyone, &refusal.Error{Status: http.StatusTooManyRequests, Message: "too many wrong passwords: wait " + roughly(longest+time.Second)}
+	}
+	return Anyone, nil
 }
 
 // Confirm refuses a form unless a field has the password of the page's subscriber. A wrong one counts as
 // a wrong login.
 func (r *Request) Confirm(field string) error {
-	right, err := r.console.guess(r.Request, string(r.Subscriber.ID), func() bool { return r.Subscriber.HasPassword(r.PostFormValue(field)) })
-	if err == nil && !right {
+	role, err := r.console.guess(r.Request, string(r.Subscriber.ID), r.console.subscriberDoor(r.Subscriber, r.PostFormValue(field)))
+	if err == nil && role == Anyone {
 		return refusal.Invalid(field, "give the password that you have now")
 	}
 	return err
 }
 
 func (c *Console) logIn(r *Request) (string, error) {
-	name, role := strings.ToLower(r.Text("name")), Anyone
-	right, err := c.guess(r.Request, name, func() bool {
-		role = c.role(r.Context(), name, r.PostFormValue("password"))
-		return role != Anyone
-	})
+	name, password := strings.ToLower(r.Text("name")), r.PostFormValue("password")
+	// The subscriber comes first. They choose their own password, which would else be a guess that is never counted.
+	role, err := c.guess(r.Request, name, c.subscriberDoor(c.subscribers.Get(name), password), c.staffDoor(r.Context(), name, password))
 	if err != nil {
 		return "", err
-	} else if !right {
+	} else if role == Anyone {
 		return "", &refusal.Error{Status: http.StatusUnauthorized, Message: "the name or the password is wrong"}
 	}
 	r.Unaudited = true

@@ -205,6 +205,43 @@ func TestConsoleSlowsGuessesAtTheCurrentPassword(t *testing.T) {
 	alice.post(200, home, "change", "name", "Alicia").has("Alicia")
 }
 
+func TestConsoleSubscriberCannotResetTheGuessesAtAnOperatorOfTheirName(t *testing.T) {
+	for _, name := range []string{"admin", "olga"} {
+		t.Run(name, func(t *testing.T) {
+			r := start(t)
+			r.web.Put("/users/olga", `{"role": "operator", "password": "a long password"}`)
+			r.web.Put("/subscribers/"+name, `{"password": "pw"}`)
+			// Each guess past the fifth doubles the wait, which soon outlasts a round on any machine.
+			for range 10 {
+				r.loggedIn(name, "pw")
+				reply, err := r.visitor().http.Do(r.loginRequest(name, "wrong"))
+				if err != nil {
+					t.Fatal(err)
+				}
+				if _ = reply.Body.Close(); reply.StatusCode == http.StatusTooManyRequests {
+					r.loggedIn(name, "pw")
+					return
+				}
+			}
+			t.Error("ten wrong passwords were all looked at")
+		})
+	}
+}
+
+func (r *rig) loginRequest(name, password string) *http.Request {
+	form := url.Values{"action": {"log in"}, "name": {name}, "password": {password}}
+	request, _ := http.NewRequestWithContext(r.t.Context(), http.MethodPost, r.web.URL+"/login", strings.NewReader(form.Encode()))
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	return request
+}
+
+// Or else the subscriber could try each guess at the token as a password of their own, and never be wrong.
+func TestConsoleSubscribersPasswordIsNotTriedAsTheAdminToken(t *testing.T) {
+	r := start(t)
+	r.web.Put("/subscribers/admin", `{"password": "secret"}`)
+	equal(t, "the home page", r.loggedIn("admin", "secret").get(200, "/").path, "/console/subscribers/admin")
+}
+
 func TestConsoleDoesNotSlowManyUsersBehindOneAddress(t *testing.T) {
 	r := start(t)
 	for i := range 30 {

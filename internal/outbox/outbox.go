@@ -22,9 +22,10 @@ var migrations embed.FS
 const (
 	// commitWait is the longest that a call waits to see its mail on disk. The write goes on after it.
 	commitWait = 50 * time.Millisecond
-	// maxPerRecipient bounds one person's mails that wait or were sent within memory, so that calls cannot flood them.
-	maxPerRecipient = 100
-	memory          = time.Hour
+	// maxPerPair bounds one owner's mails to one recipient that wait or were sent within memory. So calls cannot
+	// flood a person, and no owner can use up another's share.
+	maxPerPair = 100
+	memory     = time.Hour
 	// lease is how long other nodes leave a mail to the one that is sending it.
 	lease      = 2 * sendTimeout
 	firstRetry = time.Second
@@ -35,7 +36,9 @@ const (
 // A Mail is plain text for one recipient.
 type Mail struct {
 	// Key is equal for mails that are the same one. Only the first is sent.
-	Key               string
+	Key string
+	// Owner is the subscriber whose feature sends it.
+	Owner             string
 	To, Subject, Body string
 }
 
@@ -94,21 +97,27 @@ func (o *Outbox) Post(m Mail) {
 
 func (o *Outbox) insert(ctx context.Context, tx *sql.Tx, mails []Mail) error {
 	for _, m := range mails {
+		// A mail's ID starts with that of its owner and recipient.
+		pair := digest(m.To, m.Owner)[:16]
 		var held int
-		if err := tx.QueryRowContext(ctx, `SELECT COUNT(*) FROM mail_outbox WHERE recipient = $1`, m.To).Scan(&held); err != nil {
+		if err := tx.QueryRowContext(ctx, `SELECT COUNT(*) FROM mail_outbox WHERE recipient = $1 AND id LIKE $2`, m.To, pair+"%").Scan(&held); err != nil {
 			return err
 		}
-		if held >= maxPerRecipient {
-			o.onDiscard(fmt.Errorf("a mail is dropped: its recipient has had %d within the hour", held))
+		if held >= maxPerPair {
+			o.onDiscard(fmt.Errorf("a mail is dropped: its recipient has had %d within the hour from subscriber %s", held, m.Owner))
 			continue
 		}
-		id := sha256.Sum256([]byte(m.To + "\x00" + m.Key))
 		if _, err := tx.ExecContext(ctx, `INSERT INTO mail_outbox VALUES ($1, $2, $3, $4, $5, $5, 0, 0) ON CONFLICT DO NOTHING`,
-			hex.EncodeToString(id[:16]), m.To, storable(m.Subject), storable(m.Body), time.Now().UnixMilli()); err != nil {
+			pair+digest(m.To, m.Key), m.To, storable(m.Subject), storable(m.Body), time.Now().UnixMilli()); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func digest(a, b string) string {
+	sum := sha256.Sum256([]byte(a + "\x00" + b))
+	return hex.EncodeToString(sum[:16])
 }
 
 // storable drops what PostgreSQL does not take as text, which would fail the other mails of the batch too.

@@ -106,7 +106,7 @@ func (f *forwarder) mail(c *feature.Call) {
 	}
 	caller, at := c.ShownCaller(), c.Time().In(c.Owner.Location())
 	f.node.Mail(outbox.Mail{
-		Key: cmp.Or(c.CallID, rand.Text()), To: c.Owner.Email, Subject: "Missed call from " + caller,
+		Key: cmp.Or(c.CallID, rand.Text()), Owner: string(c.Owner.ID), To: c.Owner.Email, Subject: "Missed call from " + caller,
 		Body: fmt.Sprintf("You had a call while your calendar said that you were busy.\n\nCaller: %s\nDate: %s\nTime: %s\n",
 			caller, at.Format("2006-01-02 (Monday)"), at.Format("15:04 MST")),
 	})

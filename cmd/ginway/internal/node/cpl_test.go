@@ -229,6 +229,23 @@ func TestCPLLookupThatFailsSendsItsMail(t *testing.T) {
 	equal(t, "the mails that show a withheld number", strings.Count(received(), "+45"+featureStranger), 0)
 }
 
+func TestCPLScriptCannotUseUpAnotherSubscribersMail(t *testing.T) {
+	t.Parallel()
+	server := peer.StartSMTP(t, false)
+	r := calendarMailRig(t, calendarMailSection(server.Port, server.CA))
+	r.subscriber("bob", "+4531000002")
+	r.web.Put(featureRoute(cplIncoming(strings.Repeat(`<mail url="mailto:ada@example.net">`, 10) + strings.Repeat(`</mail>`, 10))))
+	for range 11 {
+		r.web.Invoke(gin.JSON, "incoming-cpl", gin.Request{Called: "tel:+4531000002"})
+	}
+	r.discarded("mail", 10)
+	for range 100 {
+		calendarHas(t, server.Next().Body, "The script of bob")
+	}
+	r.trunk.Invite("ada").Final(603)
+	equal(t, "the next mail", server.Next().Header.Get("Subject"), "Missed call from +4520000001")
+}
+
 func TestCPLLogsOnlyWhenTheCallGetsThere(t *testing.T) {
 	r := featureStart(t)
 	r.set(cplIncoming(`<log name="first"><location url="sip:bob@example.net"><proxy>

@@ -335,6 +335,9 @@ func TestFeaturesComposeFromSIPAndINAP(t *testing.T) {
 		{"one subscriber's voicemail does not silence another's phone", []string{`ada voicemail {"to": "31000002"}`, together, `cy do-not-disturb {}`}, []featureCall{
 			{to: "88000000", tries: featureTalks(bob)},
 		}},
+		{"nor does a fellow member's", []string{`cy voicemail {"to": "31000002"}`, together, `cy do-not-disturb {}`}, []featureCall{
+			{to: "88000000", tries: featureTalks(bob)},
+		}},
 		{"nor does a member's silence another's forward", []string{bobsVoicemail, `bob do-not-disturb {}`, together, `cy forward {"always": "70000009"}`}, []featureCall{
 			{to: "88000000", tries: featureTalks(featureMachine)},
 		}},

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"time"
 
 	"github.com/ginway/ginway/internal/config"
@@ -62,13 +61,13 @@ func (s *Switch) openGateway(ctx context.Context, c *config.MGCP) (*mgcp.Agent, 
 		return nil, err
 	}
 	m, here := s.parts.Monitor, conn.LocalAddr().(*net.UDPAddr).AddrPort()
-	record := func(from, to netip.AddrPort, data []byte) {
+	record := func(message trace.Message) {
 		if m.Trace != nil {
-			m.Trace(trace.Message{From: from, To: to, Data: data})
+			m.Trace(message)
 		}
 	}
 	agent := &mgcp.Agent{Loop: s.loop, OnDiscard: m.Discard("media"), Send: func(data []byte) {
-		record(here, c.Gateway.AddrPort, data)
+		record(trace.Message{From: here, To: c.Gateway.AddrPort, Data: data})
 		_, _ = conn.Write(data) // the transaction repeats it, and reports the silence
 	}}
 	done := make(chan struct{})
@@ -80,7 +79,7 @@ func (s *Switch) openGateway(ctx context.Context, c *config.MGCP) (*mgcp.Agent, 
 			if errors.Is(err, net.ErrClosed) {
 				return
 			} else if err == nil {
-				record(c.Gateway.AddrPort, here, buffer[:n])
+				record(trace.Message{Incoming: true, From: c.Gateway.AddrPort, To: here, Data: buffer[:n]})
 				s.loop.Do(func() { agent.Receive(string(buffer[:n])) })
 			}
 		}

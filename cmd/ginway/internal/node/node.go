@@ -130,7 +130,8 @@ func (n *Node) Stop(ctx context.Context) {
 }
 
 func (n *Node) openTrace(context.Context) error {
-	if n.config.HTTP != nil && n.config.Database != nil { // the console shows these
+	hasConsole := n.config.HTTP != nil && n.config.Database != nil
+	if hasConsole { // it shows these
 		n.monitor.Trace = n.recent.Record
 	}
 	if n.config.Trace == "" {
@@ -141,7 +142,9 @@ func (n *Node) openTrace(context.Context) error {
 		return n.config.Blame("trace", err)
 	}
 	n.monitor.Trace = func(m trace.Message) {
-		n.recent.Record(m)
+		if hasConsole {
+			n.recent.Record(m)
+		}
 		file.Record(m)
 	}
 	n.onClose(n.logging("trace", file.Close))

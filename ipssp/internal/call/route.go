@@ -7,6 +7,7 @@ import (
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/cause"
 	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/loop"
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/subscriber"
 	"github.com/ginway/ginway/ipssp/internal/leg"
@@ -118,8 +119,7 @@ func (c *Call) alternates(to number.Address, ways []leg.Dialer) leg.Dialer {
 	if len(ways) == 0 {
 		return c.refuse(cause.Of(isup.UnallocatedNumber), to)
 	}
-	retry := func(s leg.Signal) bool { return s.Cause.OfNetwork() }
-	return leg.Hunt(c.Loop, leg.Policy{Retry: retry, Silence: c.Router.Silence}, ways...)
+	return leg.Hunt(c.Loop, leg.Policy{Retry: leg.NetworkFailed, Silence: c.Router.Silence}, ways...)
 }
 
 func (c *Call) refuse(why cause.Cause, to number.Address) leg.Dialer {
@@ -135,7 +135,7 @@ func (c *Call) phones(s *subscriber.Subscriber) leg.Dialer {
 			for i, phone := range phones {
 				group[i] = c.branch(phone.Name, s.Address(), phone.Dial)
 			}
-			groups = append(groups, c.fork(onlyThisPhone, group))
+			groups = append(groups, c.together(leg.Fork, onlyThisPhone, group))
 		}
 	}
 	if len(groups) == 0 {
@@ -151,12 +151,12 @@ func onlyThisPhone(s leg.Signal) bool { return s.Cause.Status < 600 && len(s.Red
 // nothing of the others.
 func always(leg.Signal) bool { return true }
 
-// fork rings several at once, or in turn for a caller who has asked for that.
-func (c *Call) fork(retry func(leg.Signal) bool, dialers []leg.Dialer) leg.Dialer {
+// together rings several at once, or in turn for a caller who has asked for that.
+func (c *Call) together(atOnce func(*loop.Loop, ...leg.Dialer) leg.Dialer, retry func(leg.Signal) bool, dialers []leg.Dialer) leg.Dialer {
 	if c.disposition.sequential {
 		return c.inTurn(retry, dialers)
 	}
-	return leg.Fork(c.Loop, dialers...)
+	return atOnce(c.Loop, dialers...)
 }
 
 // inTurn rings several one after another, or only the first for a caller who has asked for that.
@@ -170,13 +170,13 @@ func (c *Call) inTurn(retry func(leg.Signal) bool, dialers []leg.Dialer) leg.Dia
 // enum tries the addresses that ENUM gives, and then the trunks that there would be without it.
 func (c *Call) enum(walk *gin.Walk, to number.Address, trunks []leg.Dialer) leg.Dialer {
 	return func(setup *leg.Setup, listener leg.Listener) leg.Leg {
-		p := &pending{Port: leg.Port{Loop: c.Loop, Listener: listener}}
+		p := &leg.Pending{Port: leg.Port{Loop: c.Loop, Listener: listener}}
 		c.Router.ENUM(to.Number, func(found []number.Address) {
 			if !p.Released() {
-				p.found = c.alternates(to, append(c.enumWays(walk, found), trunks...))(setup, p.Emit)
+				p.Dial(c.alternates(to, append(c.enumWays(walk, found), trunks...)), setup)
 			}
 		})
-		return p
+		return p.Leg()
 	}
 }
 
@@ -191,20 +191,4 @@ func (c *Call) enumWays(walk *gin.Walk, found []number.Address) (ways []leg.Dial
 		}
 	}
 	return ways
-}
-
-// A pending leg stands for one that is found by a look-up.
-type pending struct {
-	leg.Port
-	found leg.Leg
-}
-
-func (p *pending) Send(s leg.Signal) {
-	switch {
-	case !p.Admit(s):
-	case p.found != nil:
-		p.found.Send(s)
-	default:
-		p.DeclineOffers()
-	}
 }

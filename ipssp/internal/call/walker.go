@@ -79,7 +79,7 @@ func (w *walker) take(step gin.Step) {
 		for i, address := range step.Branches {
 			branches[i] = c.walker(w.walk.Branch(), address)
 		}
-		w.dial(step, w.setup, c.group(branches))
+		w.dial(step, w.setup, c.together(leg.Group, always, branches))
 	case gin.Announce:
 		w.announce(step.Announcement, func() {
 			w.last = leg.Released(isup.NormalClearing)
@@ -94,14 +94,6 @@ func (w *walker) take(step gin.Step) {
 	case gin.Stop:
 		w.Emit(w.last)
 	}
-}
-
-// group is fork for different parties, none of whom can refuse for the others.
-func (c *Call) group(parties []leg.Dialer) leg.Dialer {
-	if c.disposition.sequential {
-		return c.inTurn(always, parties)
-	}
-	return leg.Group(c.Loop, parties...)
 }
 
 // ringAddress calls an address that has passed its services, or names it to a caller who would rather do so.

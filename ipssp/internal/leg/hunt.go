@@ -17,6 +17,9 @@ type Policy struct {
 	Silence, Ring time.Duration
 }
 
+// NetworkFailed is the Retry for several ways to one party.
+func NetworkFailed(s Signal) bool { return s.Cause.OfNetwork() }
+
 // Hunt returns a dialer that tries several in turn.
 func Hunt(l *loop.Loop, policy Policy, dialers ...Dialer) Dialer {
 	if len(dialers) == 1 {

@@ -35,7 +35,7 @@ func (a *Agent) Phone(b registrar.Binding) leg.Dialer {
 }
 
 // nextAddress moves on from an address of a name sooner than a route moves on from a trunk.
-var nextAddress = leg.Policy{Retry: func(s leg.Signal) bool { return s.Cause.OfNetwork() }, Silence: Silence / 2}
+var nextAddress = leg.Policy{Retry: leg.NetworkFailed, Silence: Silence / 2}
 
 // dial calls a URI at a target.
 func (a *Agent) dial(p peer, uri sipstack.URI, target config.SIPAddress, setup *leg.Setup, listener leg.Listener) leg.Leg {
@@ -53,7 +53,7 @@ type flowDialer func(flow sipstack.Flow, last bool, setup *leg.Setup, listener l
 
 // eachAddress tries each of a target's addresses in turn (RFC 3263 §4.3).
 func (a *Agent) eachAddress(target config.SIPAddress, setup *leg.Setup, listener leg.Listener, dial flowDialer) leg.Leg {
-	r := &resolving{Port: leg.Port{Loop: a.Loop, Listener: listener}}
+	r := &leg.Pending{Port: leg.Port{Loop: a.Loop, Listener: listener}}
 	a.Stack.Resolve(target, func(flows []sipstack.Flow, err error) {
 		if r.Released() {
 			return
@@ -69,24 +69,7 @@ func (a *Agent) eachAddress(target config.SIPAddress, setup *leg.Setup, listener
 				return dial(flow, i == len(flows)-1, setup, listener)
 			}
 		}
-		r.next = leg.Hunt(a.Loop, nextAddress, dialers...)(setup, listener)
+		r.Dial(leg.Hunt(a.Loop, nextAddress, dialers...), setup)
 	})
-	if r.next != nil {
-		return r.next
-	}
-	return r
-}
-
-// A resolving leg stands for the next one while a name is looked up.
-type resolving struct {
-	leg.Port
-	next leg.Leg
-}
-
-func (r *resolving) Send(s leg.Signal) {
-	if r.next != nil {
-		r.next.Send(s)
-	} else if r.Admit(s) && s.Kind == leg.Offer {
-		r.Emit(leg.Declined)
-	}
+	return r.Leg()
 }

@@ -65,6 +65,14 @@ func (p *Protocol) UnmarshalText(text []byte) error {
 // Context returns the application context of a dialogue that a switch opens with InitialDP.
 func (p Protocol) Context() ber.OID { return protocols[p].contexts[0] }
 
+// Subsystem returns the subsystem that the protocol usually has.
+func (p Protocol) Subsystem() sccp.SSN {
+	if p == CS1 {
+		return SubsystemINAP
+	}
+	return SubsystemCAP
+}
+
 // ProtocolOf returns the protocol of a dialogue that a switch opens. The application context decides,
 // since subsystem numbers differ between networks. Only where it is zero does the subsystem.
 func ProtocolOf(context ber.OID, ssn sccp.SSN) (Protocol, bool) {

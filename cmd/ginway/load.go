@@ -86,9 +86,9 @@ func (c *loadCommand) connect(p *process, parties traffic.Parties) (attempt traf
 	}
 	switch c.Protocol {
 	case "inap":
-		attempt = e.Queries(inap.CS1, cmp.Or(c.SSN, 241), c.ServiceKey, parties)
+		attempt = e.Queries(inap.CS1, cmp.Or(c.SSN, inap.CS1.Subsystem()), c.ServiceKey, parties)
 	case "cap":
-		attempt = e.Queries(inap.CAP2, cmp.Or(c.SSN, 146), c.ServiceKey, parties)
+		attempt = e.Queries(inap.CAP2, cmp.Or(c.SSN, inap.CAP2.Subsystem()), c.ServiceKey, parties)
 	default:
 		attempt = e.Calls(c.Circuits, c.Talk, parties)
 	}

@@ -40,7 +40,7 @@ type circuits struct {
 }
 
 func (c circuits) foreign(m mtp3.Message) bool {
-	return len(m.Data) >= 2 && !c.own[circuit{m.OPC, isup.CIC(binary.LittleEndian.Uint16(m.Data) & 0x0fff)}]
+	return len(m.Data) >= 2 && !c.own[circuit{m.OPC, isup.CIC(binary.LittleEndian.Uint16(m.Data)) & isup.MaxCIC}]
 }
 
 func (c circuits) Transfer(m mtp3.Message) {

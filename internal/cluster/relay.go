@@ -41,7 +41,7 @@ type Relay struct {
 func New(c *config.SS7, m *monitor.Monitor) (*Relay, error) {
 	self := slices.IndexFunc(c.Cluster, func(member config.Member) bool { return member.Node == c.Node })
 	if self < 0 {
-		return nil, nil //nolint:nilnil // a nil Relay works
+		return nil, nil // a nil Relay works
 	}
 	r, own := &Relay{config: c, discard: m.Discard("cluster")}, c.Cluster[self].Address
 	listening := m3ua.Link{Name: "cluster", Role: m3ua.IPSP, Listen: own, Reaches: []mtp3.PointCode{sender}, Mode: m3ua.Loadshare, Heartbeat: heartbeat}

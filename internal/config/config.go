@@ -124,7 +124,7 @@ type SS7 struct {
 
 // Address returns the node's own SCCP address for a protocol.
 func (s *SS7) Address(p inap.Protocol) sccp.Address {
-	ssn := usualSubsystem(p)
+	ssn := p.Subsystem()
 	if len(s.Subsystems) > 0 && !slices.Contains(s.Subsystems, ssn) {
 		ssn = s.Subsystems[0]
 	}
@@ -132,13 +132,6 @@ func (s *SS7) Address(p inap.Protocol) sccp.Address {
 		return sccp.Titled(sccp.E164(string(s.GlobalTitle)), ssn)
 	}
 	return sccp.At(s.PointCode, ssn)
-}
-
-func usualSubsystem(p inap.Protocol) sccp.SSN {
-	if p == inap.CS1 {
-		return inap.SubsystemINAP
-	}
-	return inap.SubsystemCAP
 }
 
 // A Member is one of the nodes that share a point code.

@@ -66,7 +66,7 @@ type SCP struct {
 
 // Address returns where the SCP is. With both a title and a point code, that node translates the title.
 func (s *SCP) Address() sccp.Address {
-	a := sccp.Address{SSN: cmp.Or(s.SSN, usualSubsystem(s.Protocol))}
+	a := sccp.Address{SSN: cmp.Or(s.SSN, s.Protocol.Subsystem())}
 	if s.GlobalTitle != "" {
 		a = sccp.Titled(sccp.E164(string(s.GlobalTitle)), a.SSN)
 	}

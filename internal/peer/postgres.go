@@ -33,7 +33,7 @@ func StartPostgres(t testing.TB) *Postgres {
 	p := &Postgres{t: t, programs: filepath.Dir(found[len(found)-1]), port: Port(t)}
 	p.URL = postgresURL(p.address())
 	var err error
-	if p.directory, err = os.MkdirTemp("", "postgres"); err != nil { //nolint:usetesting // the server's user cannot enter the test's own
+	if p.directory, err = os.MkdirTemp("", "postgres"); err != nil { // the server's user cannot enter the test's own
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = os.RemoveAll(p.directory) })

@@ -23,7 +23,7 @@ type transactions struct{ *Exchange }
 
 func (e transactions) Unitdata(u sccp.Unitdata) {
 	m, _ := tcap.Decode(u.Data) // a script fails on what is missing
-	e.network.Note(Node, e.name, labelTCAP(&m))
+	e.network.Note(nodeName, e.name, labelTCAP(&m))
 	e.dialogues.put(dialogueMessage{m, u})
 }
 
@@ -66,10 +66,7 @@ type Dialogue struct {
 
 // Dialogue returns one that has not begun.
 func (e *Exchange) Dialogue(p inap.Protocol) *Dialogue {
-	ssn := inap.SubsystemCAP
-	if p == inap.CS1 {
-		ssn = inap.SubsystemINAP
-	}
+	ssn := p.Subsystem()
 	return &Dialogue{
 		Protocol: p, Context: p.Context(), ID: tcap.ID(binary.BigEndian.AppendUint32(nil, e.transaction.Add(1))),
 		Local: sccp.At(e.own, ssn), Peer: sccp.At(e.node, ssn), exchange: e,
@@ -98,14 +95,6 @@ func (e *Exchange) ExpectBegin(want inap.Opcode) (*Dialogue, inap.Operation) {
 	d := e.Dialogue(protocol)
 	d.Context, d.PeerID, d.Local, d.Peer, d.Last, d.answering = m.Dialogue.Context, m.Origin, m.carrier.Called, m.carrier.Calling, m.Message, true
 	return d, d.check(d.operations(), tcap.Begin, []inap.Opcode{want})[0]
-}
-
-// ExpectNoDialogue checks that no TCAP message comes.
-func (e *Exchange) ExpectNoDialogue() {
-	e.network.t.Helper()
-	if m, ok := e.dialogues.take(quiet, func(dialogueMessage) bool { return true }); ok {
-		e.network.fail("%s got %s", e.name, labelTCAP(&m.Message))
-	}
 }
 
 // Send sends a message with operations, and returns the dialogue.
@@ -138,7 +127,7 @@ func (d *Dialogue) SendComponents(t tcap.Type, components ...tcap.Component) *Di
 	case d.answering:
 		m.Dialogue, d.answering = &tcap.APDU{Type: tcap.Response, Context: d.Context}, false
 	}
-	e.network.Note(e.name, Node, labelTCAP(&m))
+	e.network.Note(e.name, nodeName, labelTCAP(&m))
 	return d.SendBytes(m.Append(nil))
 }
 

@@ -122,7 +122,7 @@ func (e circuits) Transfer(in mtp3.Message) {
 		_ = e.send(cic, answer) // the node repeats its reset
 		return
 	}
-	e.network.Note(Node, e.name, labelISUP(m))
+	e.network.Note(nodeName, e.name, labelISUP(m))
 	e.circuits.put(circuitMessage{cic, m})
 }
 
@@ -200,7 +200,7 @@ func (c *Circuit) Send(messages ...isup.Message) *Circuit {
 	e := c.exchange
 	e.network.t.Helper()
 	for _, m := range messages {
-		e.network.Note(e.name, Node, labelISUP(m))
+		e.network.Note(e.name, nodeName, labelISUP(m))
 		e.network.check(e.send(c.CIC, m))
 	}
 	return c
@@ -234,4 +234,20 @@ func (c *Circuit) ExpectRelease(cause isup.CauseValue) {
 		n.fail("circuit %d was released with %s, not cause %d", c.CIC, got, cause)
 	}
 	c.Send(isup.RLC{})
+}
+
+// SkipToRelease passes over the circuit's messages until a REL, sends RLC, and returns the cause.
+func (c *Circuit) SkipToRelease() isup.CauseValue {
+	e := c.exchange
+	e.network.t.Helper()
+	for {
+		m, ok := e.circuits.take(Patience, func(m circuitMessage) bool { return m.cic == c.CIC })
+		if !ok {
+			e.network.fail("%s got no REL on circuit %d", e.name, c.CIC)
+		}
+		if rel, ok := m.Message.(isup.REL); ok {
+			c.Send(isup.RLC{})
+			return rel.Cause.Value
+		}
+	}
 }

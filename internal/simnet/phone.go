@@ -125,7 +125,7 @@ func (p *Phone) received(parsed sip.Message, text string) {
 		m.Status = parsed.StatusCode
 	}
 	if first && m.Status != 100 {
-		p.network.Note(Node, p.name, labelSIP(text))
+		p.network.Note(nodeName, p.name, labelSIP(text))
 		p.inbox.put(m)
 	}
 }
@@ -149,7 +149,7 @@ func labelSIP(text string) string {
 // SendRaw sends any text.
 func (p *Phone) SendRaw(text string) {
 	p.network.t.Helper()
-	p.network.Note(p.name, Node, labelSIP(text))
+	p.network.Note(p.name, nodeName, labelSIP(text))
 	p.network.check(p.write([]byte(text)))
 }
 
@@ -254,16 +254,6 @@ func (p *Phone) Expect(method string) *Message {
 		p.network.fail("%s expected %s, and got %v", p.name, method, m)
 	}
 	m.Call = &Call{phone: p, ID: m.Header("Call-ID"), Local: m.Header("To") + ";tag=" + rand.Text()[:8], Remote: m.Header("From"), Target: m.contact()}
-	return m
-}
-
-// ExpectAny takes the next message of any kind.
-func (p *Phone) ExpectAny() *Message {
-	p.network.t.Helper()
-	m, ok := p.inbox.take(Patience, func(*Message) bool { return true })
-	if !ok {
-		p.network.fail("%s got nothing", p.name)
-	}
 	return m
 }
 

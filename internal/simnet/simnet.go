@@ -26,8 +26,8 @@ type T interface {
 // Patience is how long a step waits. It is long, since only a script that fails waits it out.
 const Patience = 20 * time.Second
 
-// Node is the name of the node under test in a ladder.
-const Node = "ginway"
+// nodeName is the name of the node under test in a ladder.
+const nodeName = "ginway"
 
 // A Network is the simulated parties, and the messages that they have seen.
 type Network struct {
@@ -79,22 +79,22 @@ func (n *Network) Ladder() string {
 	if len(steps) == 0 {
 		return ""
 	}
-	parties := []string{Node}
+	parties := []string{nodeName}
 	widths := map[string]int{}
 	for _, s := range steps {
-		party := strings.Replace(s.from+s.to, Node, "", 1)
+		party := strings.Replace(s.from+s.to, nodeName, "", 1)
 		if len(parties) == 1 {
-			parties = []string{party, Node}
+			parties = []string{party, nodeName}
 		} else if !slices.Contains(parties, party) {
 			parties = append(parties, party)
 		}
 		widths[party] = max(widths[party], len([]rune(s.label))+6)
 	}
 	at := map[string]int{parties[0]: len(parties[0]) / 2}
-	at[Node] = at[parties[0]] + max(widths[parties[0]], 14)
-	width := at[Node]
+	at[nodeName] = at[parties[0]] + max(widths[parties[0]], 14)
+	width := at[nodeName]
 	for _, party := range parties[2:] {
-		width = max(at[Node]+widths[party], width+14)
+		width = max(at[nodeName]+widths[party], width+14)
 		at[party] = width
 	}
 	blank := func() []rune { return []rune(strings.Repeat(" ", width+20)) }

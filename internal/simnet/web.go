@@ -66,10 +66,10 @@ func Get[T any](c *Client, path string) (v T) {
 func (c *Client) Invoke(format gin.Format, service string, r gin.Request) gin.Response {
 	n := c.network
 	n.t.Helper()
-	n.Note("web client", Node, "invoke "+string(r.Called))
+	n.Note("web client", nodeName, "invoke "+string(r.Called))
 	response, err := (&gin.Client{URL: c.URL + "/gin/" + service, Format: format, Token: c.Token, HTTP: c.HTTP}).Invoke(context.Background(), r)
 	n.check(err)
-	n.Note(Node, "web client", labelGIN(response))
+	n.Note(nodeName, "web client", labelGIN(response))
 	return response
 }
 
@@ -90,10 +90,10 @@ func labelGIN(r gin.Response) string {
 // Service starts a third party's web service, and returns its URL.
 func (n *Network) Service(name string, s gin.ServiceFunc) string {
 	server := httptest.NewServer(gin.Handler(gin.ServiceFunc(func(ctx context.Context, r gin.Request) (gin.Response, error) {
-		n.Note(Node, name, "invoke "+string(r.Called))
+		n.Note(nodeName, name, "invoke "+string(r.Called))
 		response, err := s(ctx, r)
 		if err == nil {
-			n.Note(name, Node, labelGIN(response))
+			n.Note(name, nodeName, labelGIN(response))
 		}
 		return response, err
 	})))

@@ -85,7 +85,7 @@ func (p *parser) series(e *element, start recur.Time, length recur.Length) (*rec
 		}
 	}
 	if parts == nil {
-		return nil, nil //nolint:nilnil // there is no series
+		return nil, nil // there is no series
 	}
 	rule, err := recur.ParseRule(strings.Join(parts, ";"))
 	if err != nil {

@@ -87,7 +87,7 @@ func (l *Link) Validate() error {
 	case !l.listens() && l.Connect.Port == 0:
 		return errors.New("connect needs the peer's port, which is usually 2905")
 	case !l.role().valid():
-		return fmt.Errorf("%q is not a role: use asp, sgp or ipsp", l.Role)
+		return notARole(string(l.Role))
 	case l.Mode > Loadshare:
 		return errors.New("the traffic mode must be override or loadshare")
 	case !l.Local.IsZero() && l.Local.Protocol != l.Connect.Protocol:
@@ -138,13 +138,15 @@ const (
 func (r *Role) UnmarshalText(text []byte) error {
 	role := Role(strings.ToLower(string(text)))
 	if !role.valid() {
-		return fmt.Errorf("%q is not a role: use asp, sgp or ipsp", text)
+		return notARole(string(text))
 	}
 	*r = role
 	return nil
 }
 
 func (r Role) valid() bool { return r == ASP || r == SGP || r == IPSP }
+
+func notARole(text string) error { return fmt.Errorf("%q is not a role: use asp, sgp or ipsp", text) }
 
 // Timers are a Node's waits. A zero field takes its default.
 type Timers struct {

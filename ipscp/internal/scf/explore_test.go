@@ -158,14 +158,14 @@ func (w *world) State() string {
 }
 
 func (w *world) Check(final bool) error {
-	active := w.scf.Active() == 1
+	active := w.scf.active == 1
 	for _, rule := range []struct {
 		broken bool
 		what   string
 	}{
 		{active != w.tc.Open(), "the call and its dialogue do not end together"},
 		{active != (len(w.clock.Timers()) == 1), "a call has no timer, or a timer no call"},
-		{w.scf.Active()+w.records != 1, "the call is not recorded exactly once"},
+		{w.scf.active+w.records != 1, "the call is not recorded exactly once"},
 		{active && w.phase == waiting && w.clock.Jobs() == 0 && !w.tc.Down, "the switch and the SCF wait for each other"},
 		{active && w.phase == released, "the SCF holds a call that the switch has let go"},
 		{final && active, "the call is left behind"},

@@ -45,9 +45,6 @@ type SCF struct {
 	counts counts
 }
 
-// Active returns how many calls the SCF has.
-func (s *SCF) Active() int { return s.active }
-
 // An Opening is a dialogue that a switch has begun.
 type Opening struct {
 	TC       dialogue.TC

@@ -124,7 +124,7 @@ func (s script) sent(want string) []inap.Operation {
 func (s script) over() {
 	s.Helper()
 	if !s.scf.Idle() || s.records != 1 || len(s.clock.Timers())+s.clock.Jobs() > 0 {
-		s.Fatalf("%d calls, %d records, %d timers and %d jobs", s.scf.Active(), s.records, len(s.clock.Timers()), s.clock.Jobs())
+		s.Fatalf("%d calls, %d records, %d timers and %d jobs", s.scf.active, s.records, len(s.clock.Timers()), s.clock.Jobs())
 	}
 }
 

@@ -41,8 +41,8 @@ type Binding struct {
 }
 
 const (
-	// MaxBindings is how many phones a subscriber may have. One more displaces the one that expires first.
-	MaxBindings = 10
+	// maxBindings is how many phones a subscriber may have. One more displaces the one that expires first.
+	maxBindings = 10
 	maxExpiry   = 3600
 	maxContact  = 1024
 	// maxWriting is how many registrations may wait for the database.
@@ -154,8 +154,8 @@ func readContacts(m *sipstack.Message, path sipstack.URI, now time.Time) (wanted
 			Agent: agent[:min(len(agent), 100)], CallID: subscriber.Digest(m.CallID), Seq: m.Seq,
 		})
 	}
-	if len(wanted) > MaxBindings || (all && len(wanted) > 0) {
-		return nil, false, fmt.Errorf("give * alone, or up to %d contacts", MaxBindings)
+	if len(wanted) > maxBindings || (all && len(wanted) > 0) {
+		return nil, false, fmt.Errorf("give * alone, or up to %d contacts", maxBindings)
 	}
 	return wanted, all, nil
 }
@@ -193,7 +193,7 @@ func with(bindings []Binding, b Binding, now time.Time) []Binding {
 		return bindings
 	}
 	slices.SortStableFunc(bindings, func(a, b Binding) int { return b.Expires.Compare(a.Expires) })
-	return append(bindings[:min(len(bindings), MaxBindings-1)], b)
+	return append(bindings[:min(len(bindings), maxBindings-1)], b)
 }
 
 func listing(bindings []Binding, now time.Time) sipstack.Response {

@@ -44,9 +44,9 @@ func (s *Stack) start(flow Flow, r Request, branch string, hear func(*Message)) 
 		s.Loop.Later(func() { tx.fail(503) })
 	case flow.Reliable():
 	case r.Method == INVITE:
-		tx.repeatAfter(T1, Timeout) // timer A
+		tx.repeatAfter(t1, Timeout) // timer A
 	default:
-		tx.repeatAfter(T1, t2) // timer E
+		tx.repeatAfter(t1, t2) // timer E
 	}
 	tx.awaitFinal() // timers B and F
 	return tx

@@ -79,7 +79,7 @@ func (m *Message) Lines(name string) iter.Seq[string] {
 func (m *Message) List(name string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for line := range m.Lines(name) {
-			for item := range Split(line, ",") {
+			for item := range separate(line, ",") {
 				if !yield(item) {
 					return
 				}
@@ -91,7 +91,7 @@ func (m *Message) List(name string) iter.Seq[string] {
 // Lists reports whether a header such as Supported or Privacy has a token.
 func (m *Message) Lists(name, token string) bool {
 	for line := range m.Lines(name) {
-		for item := range Split(line, ",;") {
+		for item := range separate(line, ",;") {
 			if strings.EqualFold(item, token) {
 				return true
 			}

@@ -130,7 +130,7 @@ func (tx *ServerTransaction) Respond(r Response) {
 		return
 	}
 	if tx.accepted || !tx.flow.Reliable() {
-		tx.repeatAfter(T1, t2) // timer G, and §13.3.1.4
+		tx.repeatAfter(t1, t2) // timer G, and §13.3.1.4
 	}
 	tx.stack.Loop.Start(&tx.deadline, Timeout, func() { // timer H
 		timedOut := tx.OnTimeout
@@ -145,7 +145,7 @@ func (tx *ServerTransaction) Respond(r Response) {
 // RespondReliably sends a provisional response, and repeats it until Acknowledged (RFC 3262 §3).
 func (tx *ServerTransaction) RespondReliably(r Response) {
 	tx.Respond(r)
-	tx.repeatAfter(T1, Timeout)
+	tx.repeatAfter(t1, Timeout)
 	tx.stack.Loop.Start(&tx.deadline, Timeout, func() {
 		tx.repeat.Stop()
 		tx.OnTimeout()

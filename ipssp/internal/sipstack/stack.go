@@ -17,11 +17,11 @@ import (
 
 // The timers of RFC 3261 §17.
 const (
-	T1 = 500 * time.Millisecond
+	t1 = 500 * time.Millisecond
 	t2 = 4 * time.Second
 	t4 = 5 * time.Second
 	// Timeout is how long a transaction waits for an answer, and remembers its own.
-	Timeout = 64 * T1
+	Timeout = 64 * t1
 )
 
 // A Socket is an address that the node listens on.

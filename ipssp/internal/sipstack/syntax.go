@@ -32,8 +32,8 @@ func indexOutside(s, chars string) int {
 	return len(s)
 }
 
-// Split yields the items of a list, without the white space around them. It leaves out empty ones.
-func Split(s, separators string) iter.Seq[string] {
+// separate yields the items of a list, without the white space around them. It leaves out empty ones.
+func separate(s, separators string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for rest := s; rest != ""; {
 			end := indexOutside(rest, separators)
@@ -50,7 +50,7 @@ type Params string
 
 // Lookup returns a parameter's value, without quotes. Names are not case-sensitive.
 func (ps Params) Lookup(name string) (value string, ok bool) {
-	for p := range Split(string(ps), ";,") {
+	for p := range separate(string(ps), ";,") {
 		if key, value, _ := strings.Cut(p, "="); strings.EqualFold(strings.TrimSpace(key), name) {
 			return unquote(strings.TrimSpace(value)), true
 		}

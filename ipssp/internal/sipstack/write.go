@@ -167,7 +167,7 @@ func (w *writer) topVia(m *Message, via string) {
 	}
 	sentBy, params := Cut(via)
 	w.text("Via: ", sentBy)
-	for p := range Split(string(params), ";") {
+	for p := range separate(string(params), ";") {
 		name, _, _ := strings.Cut(p, "=")
 		if name = strings.TrimSpace(name); sameName(name, "rport") {
 			w.text(";rport=")

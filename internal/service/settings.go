@@ -18,7 +18,7 @@ type Settings struct {
 // Calendars is the calendars section.
 type Calendars struct {
 	Refresh time.Duration `yaml:"refresh" default:"15m"`
-	// Allow lists the private networks that users' calendar addresses may lead to.
+	// Allow lists the private networks that users' calendar addresses and CPL look-ups may lead to.
 	Allow ipblock.List `yaml:"allow"`
 }
 

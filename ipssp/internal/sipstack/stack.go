@@ -17,11 +17,11 @@ import (
 
 // The timers of RFC 3261 §17.
 const (
-	T1 = 500 * time.Millisecond
+	t1 = 500 * time.Millisecond
 	t2 = 4 * time.Second
 	t4 = 5 * time.Second
 	// Timeout is how long a transaction waits for an answer, and remembers its own.
-	Timeout = 64 * T1
+	Timeout = 64 * t1
 )
 
 // A Socket is an address that the node listens on.
@@ -60,9 +60,10 @@ type Stack struct {
 	Loop    *loop.Loop
 	Network Network
 	Handler Handler
-	// MaxTransactions bounds the server transactions. Past it, requests outside a dialog get 503, and
-	// past twice as many, all do.
+	// MaxTransactions bounds the server transactions. Past it, a request gets 503 unless it is in a dialog
+	// or Urgent, which may be nil, holds for it. Past twice as many, all do.
 	MaxTransactions int
+	Urgent          func(*Message) bool
 	OnDiscard       func(error)
 	// Resolver looks names up. If it is nil, the system's does.
 	Resolver *net.Resolver

@@ -17,6 +17,9 @@ const (
 	// pollInterval is how often a node asks what other nodes have changed.
 	pollInterval   = 200 * time.Millisecond
 	connectTimeout = 3 * time.Second
+	// trustIdle is how long a connection may rest and still be used with no ping. No server restarts that fast, so
+	// after a restart no work fails on an old one.
+	trustIdle = 20 * time.Millisecond
 	// updateTimeout bounds one change of a table, which may be a large import.
 	updateTimeout = 5 * time.Minute
 	// writers and readers are the sizes of the pools. The watchdog has one connection more.
@@ -37,7 +40,7 @@ func openPostgres(url string, onError func(error)) (*DB, error) {
 		pool := stdlib.OpenDB(*c, stdlib.OptionAfterConnect(func(ctx context.Context, conn *pgx.Conn) error {
 			_, err := conn.Exec(ctx, `SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`)
 			return err
-		}))
+		}), stdlib.OptionShouldPing(func(_ context.Context, p stdlib.ShouldPingParams) bool { return p.IdleDuration > trustIdle }))
 		pool.SetMaxOpenConns(connections)
 		pool.SetMaxIdleConns(connections)
 		return pool

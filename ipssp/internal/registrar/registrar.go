@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/ginway/ginway/internal/config"
@@ -148,10 +149,10 @@ func readContacts(m *sipstack.Message, path sipstack.URI, now time.Time) (wanted
 		}
 		uri, _ := contact.URI.WithoutHeaders()
 		agent := m.Get("User-Agent")
-		wanted = append(wanted, Binding{
-			Contact: uri, Q: int(q*1000 + 0.5), Expires: now.Add(time.Duration(min(seconds, maxExpiry)) * time.Second),
+		wanted = append(wanted, Binding{ // with copies, which let the request be freed
+			Contact: sipstack.URI(strings.Clone(string(uri))), Q: int(q*1000 + 0.5), Expires: now.Add(time.Duration(min(seconds, maxExpiry)) * time.Second),
 			Transport: m.Flow.Socket.Transport, Source: m.Flow.Remote, Local: m.Flow.Socket.Local, Path: path, NAT: m.BehindNAT(),
-			Agent: agent[:min(len(agent), 100)], CallID: subscriber.Digest(m.CallID), Seq: m.Seq,
+			Agent: strings.Clone(agent[:min(len(agent), 100)]), CallID: subscriber.Digest(m.CallID), Seq: m.Seq,
 		})
 	}
 	if len(wanted) > maxBindings || (all && len(wanted) > 0) {

@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -58,6 +59,7 @@ func cpu(b *testing.B, pid int) (used time.Duration) {
 // cost reports and returns a server's CPU time in microseconds for each call that send makes.
 func cost(b *testing.B, p *peer.Process, rate int, send func()) float64 {
 	b.Helper()
+	syscall.Sync() // or commits would wait behind what the build and the row before have written
 	before := cpu(b, p.Cmd.Process.Pid)
 	send()
 	each := float64((cpu(b, p.Cmd.Process.Pid) - before).Microseconds()) / float64(rate**benchSeconds)

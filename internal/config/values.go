@@ -22,9 +22,12 @@ var domainName = regexp.MustCompile(`^[A-Za-z0-9_]([A-Za-z0-9_.-]*[A-Za-z0-9])?$
 // UnmarshalText reads a host. An IPv6 address is kept in brackets, as SIP writes it.
 func (h *Host) UnmarshalText(text []byte) error {
 	s := string(text)
-	if ip, err := netip.ParseAddr(strings.Trim(s, "[]")); err == nil && ip.Is6() {
+	bare := strings.Trim(s, "[]")
+	switch ip, _ := netip.ParseAddr(bare); {
+	case ip.Is6():
 		s = "[" + ip.String() + "]"
-	} else if !domainName.MatchString(s) {
+	case ip.Is4() && bare == s: // as in most SIP messages, which need not wait for the pattern
+	case !domainName.MatchString(s):
 		return fmt.Errorf("%q is not a domain name or an IP address", text)
 	}
 	*h = Host(s)

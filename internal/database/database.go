@@ -47,8 +47,6 @@ type DB struct {
 	writer, reader *sql.DB
 	// cluster is nil for SQLite, which only one node uses.
 	cluster *cluster
-	// checkpoints is nil for PostgreSQL.
-	checkpoints *checkpointer
 }
 
 //go:embed migrations
@@ -83,7 +81,6 @@ func (db *DB) Transact(ctx context.Context, write func(*sql.Tx) error) error {
 	if err := write(tx); err != nil {
 		return err
 	}
-	defer db.checkpoints.committed()
 	return tx.Commit()
 }
 

@@ -10,8 +10,6 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"sync/atomic"
-	"time"
 
 	"modernc.org/sqlite"
 )
@@ -24,34 +22,16 @@ func openSQLite(path string) (*DB, error) {
 	_, _ = sqlite.Fdatasync(true) // a commit need not wait for the file's times; where there is no such call, it does
 	name, err := sqliteName(path)
 	// With synchronous FULL, a commit returns only when the log is on disk.
-	// The log and the cache hold 16,000 pages each. A commit that finds the log full copies what is left of it.
-	writer, writerErr := sql.Open("sqlite", name+"&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate"+
-		"&_pragma=wal_autocheckpoint(16000)&_pragma=cache_size(16000)")
+	// The commit that brings the log to 300 pages copies it into the database. So that stall is short, and the
+	// log is written over in place, which needs no commit of the file system's own journal.
+	writer, writerErr := sql.Open("sqlite", name+"&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate&_pragma=wal_autocheckpoint(300)")
 	reader, readerErr := sql.Open("sqlite", name+"&_pragma=query_only(1)")
 	if err := cmp.Or(err, writerErr, readerErr); err != nil {
 		return nil, err
 	}
 	writer.SetMaxOpenConns(1) // SQLite takes one writer at a time
 	reader.SetMaxOpenConns(4)
-	return &DB{writer: writer, reader: reader, checkpoints: &checkpointer{db: reader}}, nil
-}
-
-// A checkpointer copies the log into the database beside the commits, which would otherwise stall for it.
-type checkpointer struct {
-	db      *sql.DB
-	pending atomic.Bool
-}
-
-const checkpointAfter = time.Second
-
-// committed does nothing on a nil checkpointer.
-func (c *checkpointer) committed() {
-	if c != nil && !c.pending.Swap(true) {
-		time.AfterFunc(checkpointAfter, func() {
-			_, _ = c.db.ExecContext(context.Background(), `PRAGMA wal_checkpoint(PASSIVE)`) // what it fails to do is left to a commit
-			c.pending.Store(false)
-		})
-	}
+	return &DB{writer: writer, reader: reader}, nil
 }
 
 func createPrivate(path string) error {

@@ -1,6 +1,7 @@
 package loop
 
 import (
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -27,6 +28,34 @@ func TestWhatIsPutOffRunsInOrderAfterItsEvent(t *testing.T) {
 		d.note("first")()
 	})
 	d.check(t, "first second third")
+}
+
+func TestEachOfManyTimersExpiresAtItsTime(t *testing.T) {
+	m, random := NewManual(), rand.New(rand.NewPCG(1, 1))
+	var timers [300]Timer
+	due := map[int]time.Time{}
+	for range 20_000 {
+		switch i, d := random.IntN(len(timers)), time.Duration(random.IntN(1000)); random.IntN(4) {
+		case 0:
+			timers[i].Stop()
+			delete(due, i)
+		case 1:
+			m.Advance(d / 100)
+		default:
+			due[i] = m.Now().Add(d)
+			m.Start(&timers[i], d, func() {
+				if !m.Now().Equal(due[i]) {
+					t.Fatalf("timer %d expires at %s, not %s", i, m.Now(), due[i])
+				}
+				delete(due, i)
+			})
+		}
+		for i, at := range due {
+			if at.Before(m.Now()) {
+				t.Fatalf("timer %d is overdue", i)
+			}
+		}
+	}
 }
 
 func TestLazyTimersAreNeverEarlyAndExpireTogether(t *testing.T) {

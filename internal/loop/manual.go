@@ -26,8 +26,12 @@ func NewManual() *Manual {
 }
 
 // Timers returns the running timers, the shortest first.
-func (m *Manual) Timers() []*Timer {
-	return slices.SortedStableFunc(slices.Values(m.timers), func(a, b *Timer) int { return cmp.Compare(a.duration, b.duration) })
+func (m *Manual) Timers() (all []*Timer) {
+	for _, e := range m.timers {
+		all = append(all, e.timer)
+	}
+	slices.SortStableFunc(all, func(a, b *Timer) int { return cmp.Compare(a.duration, b.duration) })
+	return all
 }
 
 // Duration returns what a running timer was set to.
@@ -48,7 +52,7 @@ func (m *Manual) Advance(d time.Duration) {
 	end := m.elapsed + d
 	for len(m.timers) > 0 && m.timers[0].due <= end {
 		m.elapsed = m.timers[0].due
-		m.fire(m.timers[0])
+		m.fire(m.timers[0].timer)
 	}
 	m.elapsed = end
 }

@@ -1,0 +1,132 @@
+package loop
+
+import "time"
+
+// A Timer runs a function in a loop. The zero Timer is stopped. It must not be copied while it runs.
+type Timer struct {
+	loop     *Loop // nil unless it runs
+	index    int
+	duration time.Duration
+	expired  func()
+}
+
+// Start makes a timer run expired after d, in place of anything that it was set to.
+func (l *Loop) Start(t *Timer, d time.Duration, expired func()) {
+	l.start(t, l.clock()+d, d, expired)
+}
+
+// lazyTick is how late a lazy timer may be.
+const lazyTick = 100 * time.Millisecond
+
+// StartLazily is Start for a timer that only tidies up. It may be a little late, so that many share one wake-up.
+func (l *Loop) StartLazily(t *Timer, d time.Duration, expired func()) {
+	l.start(t, (l.clock() + d + lazyTick - 1).Truncate(lazyTick), d, expired)
+}
+
+// clock returns the loop's time in the terms of its timers.
+func (l *Loop) clock() time.Duration {
+	if l.manual != nil {
+		return l.manual.elapsed
+	}
+	return time.Since(l.epoch)
+}
+
+func (l *Loop) start(t *Timer, due, d time.Duration, expired func()) {
+	if t.Stop(); l.stopped {
+		return
+	}
+	*t = Timer{loop: l, duration: d, expired: expired}
+	l.timers.push(entry{due, t})
+	l.setAlarm()
+}
+
+// Stop is final: the function does not run after it.
+func (t *Timer) Stop() {
+	if t.loop != nil {
+		t.loop.timers.remove(t.index)
+	}
+	*t = Timer{}
+}
+
+// Running reports whether the timer has been started, and has neither expired nor been stopped.
+func (t *Timer) Running() bool { return t.loop != nil }
+
+func (l *Loop) setAlarm() {
+	if l.manual != nil || len(l.timers) == 0 || (l.alarmAt != 0 && l.timers[0].due >= l.alarmAt) {
+		return
+	}
+	if l.alarmAt = l.timers[0].due; l.alarm == nil {
+		l.alarm = time.AfterFunc(l.alarmAt-l.clock(), l.ring)
+	} else {
+		l.alarm.Reset(l.alarmAt - l.clock())
+	}
+}
+
+// maxExpiries is how many timers run before other events get a turn.
+const maxExpiries = 256
+
+func (l *Loop) ring() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	now := l.clock()
+	for n := 0; n < maxExpiries && len(l.timers) > 0 && l.timers[0].due <= now; n++ {
+		l.fire(l.timers[0].timer)
+	}
+	l.alarmAt = 0
+	l.setAlarm()
+}
+
+func (l *Loop) fire(t *Timer) {
+	expired := t.expired
+	t.Stop()
+	l.finish(expired)
+}
+
+// A timerHeap has the first timer to expire at its head. Its entries hold the times, so that ordering them
+// reads no timer: with many calls, each of those would be a cache miss.
+type timerHeap []entry
+
+type entry struct {
+	due   time.Duration
+	timer *Timer
+}
+
+// branches is how many children an entry has. Four fill a cache line.
+const branches = 4
+
+func (h *timerHeap) push(e entry) {
+	*h = append(*h, e)
+	h.place(len(*h)-1, e)
+}
+
+func (h *timerHeap) remove(i int) {
+	end := len(*h) - 1
+	last := (*h)[end]
+	if (*h)[end], *h = (entry{}), (*h)[:end]; i < end {
+		h.place(i, last)
+	}
+}
+
+// place puts an entry where it belongs, starting from a free position.
+func (h timerHeap) place(i int, e entry) {
+	for parent := (i - 1) / branches; i > 0 && e.due < h[parent].due; parent = (i - 1) / branches {
+		h.set(i, h[parent])
+		i = parent
+	}
+	for {
+		earliest, due := i, e.due
+		for child := branches*i + 1; child <= branches*i+branches && child < len(h); child++ {
+			if h[child].due < due {
+				earliest, due = child, h[child].due
+			}
+		}
+		if earliest == i {
+			h.set(i, e)
+			return
+		}
+		h.set(i, h[earliest])
+		i = earliest
+	}
+}
+
+func (h timerHeap) set(i int, e entry) { h[i], e.timer.index = e, i }

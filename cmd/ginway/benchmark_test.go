@@ -218,7 +218,10 @@ func filled(b *testing.B, rows int, statement string) target {
 	began := time.Now()
 	n := s.target(calleePort)
 	b.ReportMetric(time.Since(began).Seconds(), "s-to-start")
-	b.ReportMetric(n.liveBytes()/(1<<20), "MB-live")
+	live := n.liveBytes()
+	if b.ReportMetric(live/(1<<20), "MB-live"); live < 20*float64(rows) {
+		b.Fatal("the node has not read the rows")
+	}
 	return n
 }
 
@@ -235,8 +238,8 @@ func BenchmarkScale(b *testing.B) {
 	for _, voters := range []int{1_000_000, 10_000_000} {
 		b.Run(fmt.Sprint("Voters", voters), func(b *testing.B) {
 			// Each page holds 1,000 entries of the kind 0, with random digests.
-			n := filled(b, voters/1000, `INSERT INTO televote_ledger SELECT (SELECT document ->> 'id' FROM televote_polls), i,
-				(SELECT unhex(group_concat('00' || hex(randomblob(20 + 0 * n.i)), '')) FROM (SELECT 1 FROM n AS some LIMIT 1000)) FROM n`)
+			n := filled(b, voters, `INSERT INTO televote_ledger SELECT (SELECT document ->> 'id' FROM televote_polls), 1 + i / 1000,
+				unhex(group_concat('00' || hex(randomblob(20)), '')) FROM n GROUP BY 2`)
 			tenth = n.measure(b, voteRate, tenth, n.loading(b, "inap", "+4590000001", voteRate))
 		})
 	}

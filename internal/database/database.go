@@ -111,6 +111,21 @@ func (db *DB) Prepare(ctx context.Context, query string) (*sql.Stmt, error) {
 	return db.writer.PrepareContext(ctx, query)
 }
 
+// Rows returns the arguments of an INSERT of many rows. SQLite's have no numbers, since it searches for each.
+func (db *DB) Rows(rows, columns int) string {
+	all := make([]string, rows)
+	for i := range all {
+		row := make([]string, columns)
+		for j := range row {
+			if row[j] = "?"; db.cluster != nil {
+				row[j] = fmt.Sprint("$", i*columns+j+1)
+			}
+		}
+		all[i] = "(" + strings.Join(row, ", ") + ")"
+	}
+	return strings.Join(all, ", ")
+}
+
 // Reader returns the connections for queries, which never wait for a writer.
 func (db *DB) Reader() *sql.DB { return db.reader }
 

@@ -45,10 +45,10 @@ func Open(ctx context.Context, db *database.DB, keep time.Duration, onLost func(
 		return nil, err
 	}
 	s = &Store{db: db, keep: keep, onLost: onLost, stopped: make(chan struct{})}
-	if s.insertOne, err = db.Prepare(ctx, insertRows(1)); err != nil {
+	if s.insertOne, err = db.Prepare(ctx, insertRows(db, 1)); err != nil {
 		return nil, err
 	}
-	if s.insertMany, err = db.Prepare(ctx, insertRows(rowsAtOnce)); err != nil {
+	if s.insertMany, err = db.Prepare(ctx, insertRows(db, rowsAtOnce)); err != nil {
 		return nil, err
 	}
 	s.batcher = database.NewBatcher(db, s.write)
@@ -65,12 +65,8 @@ func (s *Store) Add(c *Call) {
 	}
 }
 
-func insertRows(n int) string {
-	rows := make([]string, n)
-	for i := range rows {
-		rows[i] = fmt.Sprintf("($%d, $%d, $%d, $%d)", 4*i+1, 4*i+2, 4*i+3, 4*i+4)
-	}
-	return "INSERT INTO call_records VALUES " + strings.Join(rows, ", ") + " ON CONFLICT DO NOTHING"
+func insertRows(db *database.DB, n int) string {
+	return "INSERT INTO call_records VALUES " + db.Rows(n, 4) + " ON CONFLICT DO NOTHING"
 }
 
 func (s *Store) write(ctx context.Context, tx *sql.Tx, calls []*Call) error {

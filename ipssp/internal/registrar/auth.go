@@ -92,7 +92,7 @@ func proves(c *subscriber.Credentials, method sipstack.Method, p sipstack.Params
 func (r *Registrar) challenge(tx *sipstack.ServerTransaction, stale bool) {
 	m := tx.Request
 	realm := r.plan.Hosts[0]
-	if s := r.subscribers.Find(r.plan.Parse(string(sipstack.ParseAddress(m.From).URI))); s != nil && s.Credentials != nil {
+	if s := r.subscribers.Find(r.plan.Parse(string(m.Sender.URI))); s != nil && s.Credentials != nil {
 		realm = s.Credentials.Realm // it differs only if the domain has changed since the password was set
 	}
 	stem := strconv.FormatInt(r.loop.Now().Unix(), 16) + "." + sipstack.Token()

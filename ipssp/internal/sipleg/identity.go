@@ -28,7 +28,7 @@ func wantsPrivacy(m *sipstack.Message) bool {
 			return true
 		}
 	}
-	from := sipstack.ParseAddress(m.From)
+	from := m.Sender
 	uri := strings.ToLower(string(from.URI))
 	return m.Lists("Privacy", "id") || m.Lists("Privacy", "user") || m.Lists("Privacy", "header") ||
 		strings.EqualFold(from.Name, "anonymous") || strings.Contains(uri, ":anonymous@") || strings.Contains(uri, "@anonymous.invalid")
@@ -36,7 +36,7 @@ func wantsPrivacy(m *sipstack.Message) bool {
 
 // readIdentity takes a trusted peer's word for who calls, and where the call has been.
 func (a *Agent) readIdentity(m *sipstack.Message, s *leg.Setup) {
-	from := sipstack.ParseAddress(m.From)
+	from := m.Sender
 	var asserted number.Address
 	for value := range m.List("P-Asserted-Identity") {
 		if address := sipstack.ParseAddress(value); asserted.Number == "" {

@@ -141,7 +141,7 @@ func (a *Agent) admit(tx *sipstack.ServerTransaction, arrival *leg.Arrival) (p p
 	if s == nil {
 		return p, false
 	}
-	from := a.party(sipstack.ParseAddress(m.From).URI)
+	from := a.party(m.Sender.URI)
 	from.Host = ""
 	if named := a.Subscribers.Find(from); !from.IsZero() && (named == nil || named.ID != s.ID) {
 		tx.Respond(status(403, header("Warning", `399 ginway "From is not your own address"`)))
@@ -159,7 +159,7 @@ func (a *Agent) newIncoming(p peer, key dialogKey, tx *sipstack.ServerTransactio
 		Port: leg.Port{Loop: a.Loop}, agent: a, peer: p, forget: func() { delete(a.incoming, key) },
 		dialog: dialog{
 			callID: m.CallID, remote: m.From, remoteTag: m.FromTag, remoteSeq: m.Seq, routes: routeSet(m),
-			target: sipstack.ParseAddress(m.From).URI, local: m.To + ";tag=" + l.tag,
+			target: m.Sender.URI, local: m.To + ";tag=" + l.tag,
 		},
 	}
 	l.retarget(a.Stack, p, m)

@@ -47,11 +47,13 @@ type Message struct {
 	Via            Via
 	From, To       string
 	FromTag, ToTag string
-	CallID         string
-	Seq            uint32
-	Headers        []Header
-	Body           Body
-	Flow           Flow
+	// Sender is From, as read.
+	Sender  Address
+	CallID  string
+	Seq     uint32
+	Headers []Header
+	Body    Body
+	Flow    Flow
 }
 
 func sameName(a, b string) bool { return len(a) == len(b) && (a == b || strings.EqualFold(a, b)) }
@@ -153,7 +155,7 @@ func (m *Message) readRequestLine(line string) error {
 func (m *Message) readEssentials(isRequest bool) error {
 	m.From, m.To, m.CallID = m.Get("From"), m.Get("To"), m.Get("Call-ID")
 	from, to := ParseAddress(m.From), ParseAddress(m.To)
-	m.FromTag, m.ToTag = from.Params.Get("tag"), to.Params.Get("tag")
+	m.Sender, m.FromTag, m.ToTag = from, from.Params.Get("tag"), to.Params.Get("tag")
 	cseq := m.Get("CSeq")
 	space := strings.IndexAny(cseq, " \t")
 	if space < 0 || from.URI == "" || to.URI == "" || m.CallID == "" {

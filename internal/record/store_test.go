@@ -1,6 +1,7 @@
 package record
 
 import (
+	"database/sql"
 	"encoding/csv"
 	"fmt"
 	"path/filepath"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/database"
+	"github.com/ginway/ginway/internal/peer"
 )
 
 const day = 24 * time.Hour
@@ -172,5 +174,28 @@ func TestIDsRiseThoughTheClockGoesBack(t *testing.T) {
 	now := time.Now()
 	if first, second, third := NewID(now), NewID(now), NewID(now.Add(-time.Hour)); first >= second || second >= third {
 		t.Errorf("the IDs are %d, %d and %d", first, second, third)
+	}
+}
+
+func TestRecordsShareStatementsOnPostgreSQL(t *testing.T) {
+	db, err := database.Open(t.Context(), database.Source{URL: peer.StartPostgres(t).URL}, func(error) {})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = db.Close() }()
+	s, err := Open(t.Context(), db, day, func(err error) { t.Error(err) })
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer s.Close()
+	var calls []*Call
+	for i, now := 0, time.Now(); i < 2*rowsAtOnce+1; i++ {
+		calls = append(calls, callAt(now.Add(time.Duration(i)*time.Second), fmt.Sprint("+45", i)))
+	}
+	if err := db.Transact(t.Context(), func(tx *sql.Tx) error { return s.write(t.Context(), tx, calls) }); err != nil {
+		t.Fatal(err)
+	}
+	if got, want := found(t, s, Query{Party: "+453", Limit: 9}), "+4532 +4531 +4530 +453"; got != want {
+		t.Errorf("found %q, want %q", got, want)
 	}
 }

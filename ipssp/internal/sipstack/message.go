@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"fmt"
 	"iter"
 	"strconv"
 	"strings"
@@ -120,6 +121,11 @@ var errVersion = errors.New("not SIP/2.0")
 // Parse reads a message, and keeps no hold on data. With an error, it returns a request that is whole
 // enough to be refused, or else nil.
 func Parse(data []byte) (m *Message, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			m, err = nil, fmt.Errorf("the SIP parser failed: %v", cause)
+		}
+	}()
 	data = bytes.TrimLeft(data, "\r\n")
 	p, plain := splitPlain(data)
 	if !plain {

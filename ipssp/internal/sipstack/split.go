@@ -39,11 +39,6 @@ const maxFault = 100
 
 // split takes any message apart. With an error, it has headers only if the message may still be refused.
 func split(data []byte) (p parts, err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			p, err = parts{}, fmt.Errorf("the SIP parser failed: %v", cause)
-		}
-	}()
 	parsed, _, err := parser.Parse(markResponse(data), false)
 	if err != nil {
 		err = fmt.Errorf("%.*s", maxFault, err.Error())

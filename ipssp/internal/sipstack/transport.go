@@ -1,6 +1,7 @@
 package sipstack
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/tls"
@@ -9,7 +10,6 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -114,7 +114,7 @@ func (t *Transports) Close() {
 
 func (t *Transports) readPackets(socket *Socket) {
 	t.udp[socket].receive(func(data []byte, from netip.AddrPort, behind time.Duration) {
-		if t.Behind(behind); !slices.ContainsFunc(data, func(c byte) bool { return c > ' ' }) { // a keep-alive
+		if t.Behind(behind); len(bytes.TrimLeft(data, "\r\n\x00 ")) == 0 { // a keep-alive
 			return
 		}
 		t.trace(trace.Message{Incoming: true, From: from, To: socket.Local, Data: data})

@@ -4,6 +4,7 @@ package backlog
 
 import (
 	"io"
+	"net"
 	"time"
 )
 
@@ -47,3 +48,11 @@ func (r *Run) Fill(stream io.Reader, p []byte) (int, error) {
 	}
 	return n, err
 }
+
+// A Conn is a connection whose reads are Run's Fill.
+type Conn struct {
+	net.Conn
+	Run *Run
+}
+
+func (c Conn) Read(p []byte) (int, error) { return c.Run.Fill(c.Conn, p) }

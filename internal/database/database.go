@@ -94,11 +94,7 @@ func (db *DB) Exclude(ctx context.Context, tx *sql.Tx, key int64) (err error) {
 
 // Change runs one statement, and reports whether it changed any row.
 func (db *DB) Change(ctx context.Context, query string, args ...any) (bool, error) {
-	return Changed(db.writer.ExecContext(ctx, query, args...))
-}
-
-// Changed reports whether a statement changed any row.
-func Changed(result sql.Result, err error) (bool, error) {
+	result, err := db.writer.ExecContext(ctx, query, args...)
 	if err != nil {
 		return false, err
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 // A document is a record's JSON as it is written. It is what encoding/json makes of the field tags, which a test
-// checks, at a fifth of the cost.
+// checks, without the cost of reflection.
 type document []byte
 
 func (d document) key(name string) document { return append(d, name...) }

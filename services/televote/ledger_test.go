@@ -37,10 +37,8 @@ func startNode(t *testing.T, source database.Source) *televote {
 	must(t, err)
 	t.Cleanup(func() { _ = db.Close() })
 	must(t, db.Migrate(ctx, Name, migrations, toLedger))
-	s := &televote{db: db, now: time.Now, votes: map[verdict]prometheus.Counter{}}
-	for v := range ends {
-		s.votes[v] = prometheus.NewCounter(prometheus.CounterOpts{Name: "votes"})
-	}
+	votes := prometheus.NewCounter(prometheus.CounterOpts{Name: "votes"})
+	s := &televote{db: db, now: time.Now, votes: func(verdict) prometheus.Counter { return votes }}
 	s.polls, err = database.OpenTable(ctx, db, "televote_polls", s.numbers.update)
 	must(t, err)
 	s.box, err = openBallotBox(ctx, db, s.unclosed, func(error) {})

@@ -18,6 +18,7 @@ import (
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/console"
 	"github.com/ginway/ginway/internal/database"
+	"github.com/ginway/ginway/internal/monitor"
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/service"
 	"github.com/ginway/ginway/internal/subscriber"
@@ -33,7 +34,7 @@ const Name = "televote"
 type televote struct {
 	switches    service.Switches
 	subscribers *subscriber.Directory
-	votes       map[verdict]prometheus.Counter
+	votes       func(verdict) prometheus.Counter
 	db          *database.DB
 	console     *console.Console
 	live        scoreboard
@@ -65,10 +66,7 @@ func Install(ctx context.Context, node *service.Node) (err error) {
 		return err
 	}
 	votes := node.Monitor.Counter("votes_total", "Votes by their verdict.", "verdict")
-	s.votes = map[verdict]prometheus.Counter{}
-	for v := range ends {
-		s.votes[v] = votes.WithLabelValues(string(v))
-	}
+	s.votes = monitor.Cached(func(v verdict) prometheus.Counter { return votes.WithLabelValues(string(v)) })
 	node.OnClose(s.box.close)
 	node.Add(service.Entry{Name: Name, Service: s, Queue: s.queue, Zone: service.NumberZone, Claims: s.claims})
 	s.queries = node.Monitor.Counter("poll_queries_total", "Queries for the results that viewers are shown.").WithLabelValues()
@@ -199,7 +197,7 @@ func (s *televote) conclude(v verdict, err error) (gin.Response, error) {
 	} else if err != nil {
 		return gin.Response{}, fmt.Errorf("storing a vote: %w", err)
 	}
-	s.votes[v].Inc()
+	s.votes(v).Inc()
 	return v.response(), nil
 }
 

@@ -56,7 +56,7 @@ func (s *rawStream) result(c *rawCall, name string, err error) (int, error) {
 func streamOf(c *net.TCPConn, queue *backlog.Run) stream {
 	conn, err := c.SyscallConn()
 	if err != nil {
-		return plainStream{c, queue}
+		return plainStream{backlog.Conn{Conn: c, Run: queue}}
 	}
 	s := &rawStream{socket: c, conn: conn}
 	s.in.of(unix.SYS_READ, queue.Emptied)

@@ -8,4 +8,6 @@ import (
 	"github.com/ginway/ginway/internal/backlog"
 )
 
-func streamOf(c *net.TCPConn, queue *backlog.Run) stream { return plainStream{c, queue} }
+func streamOf(c *net.TCPConn, queue *backlog.Run) stream {
+	return plainStream{backlog.Conn{Conn: c, Run: queue}}
+}

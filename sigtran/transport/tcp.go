@@ -24,12 +24,7 @@ type stream interface {
 }
 
 // A plainStream leaves every write to Write.
-type plainStream struct {
-	net.Conn
-	queue *backlog.Run
-}
-
-func (s plainStream) Read(p []byte) (int, error) { return s.queue.Fill(s.Conn, p) }
+type plainStream struct{ backlog.Conn }
 
 func (plainStream) writeNow([]byte) int { return 0 }
 

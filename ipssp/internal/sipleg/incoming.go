@@ -77,7 +77,7 @@ func (a *Agent) invited(tx *sipstack.ServerTransaction) {
 	if p.trunk != nil {
 		a.readIdentity(m, &arrival.Setup)
 	}
-	arrival.Offer, arrival.Hops = body.sdp, min(m.Number("Max-Forwards", leg.MaxHops), leg.MaxHops)-1
+	arrival.Offer, arrival.Hops = body.sdp, hopsLeft(m)
 	arrival.Details = details(m)
 	arrival.Called = called
 	key := dialogKey{m.CallID, m.FromTag}
@@ -97,6 +97,10 @@ func (a *Agent) invited(tx *sipstack.ServerTransaction) {
 		arrival.Leg, l.theirs = l, body.sdp
 		l.Listener = a.Switch(arrival)
 	}
+}
+
+func hopsLeft(m *sipstack.Message) int {
+	return min(m.Number("Max-Forwards", leg.MaxHops), leg.MaxHops) - 1
 }
 
 func details(m *sipstack.Message) *gin.Details {

@@ -95,7 +95,7 @@ func (a *Agent) relay(tx *sipstack.ServerTransaction) {
 	case a.Draining || len(a.relays) >= a.Limits.Limit:
 		tx.Respond(status(503))
 	default:
-		setup := &leg.Setup{Called: a.Plan.Parse(string(sipstack.ParseAddress(m.To).URI)), Offer: body.sdp, Hops: min(m.Number("Max-Forwards", leg.MaxHops), leg.MaxHops) - 1}
+		setup := &leg.Setup{Called: a.Plan.Parse(string(sipstack.ParseAddress(m.To).URI)), Offer: body.sdp, Hops: hopsLeft(m)}
 		a.readIdentity(m, setup)
 		l := a.newIncoming(otherNode, key, tx)
 		r := &relay{agent: a, node: l}

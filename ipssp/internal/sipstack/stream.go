@@ -36,21 +36,14 @@ type streamKey struct {
 
 // A stream is a TCP or TLS connection. Its fields below wake are guarded by the Transports' lock.
 type stream struct {
-	flow  Flow
+	flow Flow
+	// queue watches the connection below TLS, whose reads stop at each record.
 	queue *backlog.Run
 	wake  chan struct{}
 
 	unsent         []byte
 	sent, received uint32
 }
-
-// A watchedConn tells a run when its socket is empty. It goes below TLS, whose reads stop at each record.
-type watchedConn struct {
-	net.Conn
-	queue *backlog.Run
-}
-
-func (c watchedConn) Read(p []byte) (int, error) { return c.queue.Fill(c.Conn, p) }
 
 var errSlowPeer = errors.New("the peer is not reading")
 
@@ -153,7 +146,7 @@ func (t *Transports) dial(s *stream) (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	if conn = (watchedConn{conn, s.queue}); flow.Socket.Transport != config.TLS {
+	if conn = (backlog.Conn{Conn: conn, Run: s.queue}); flow.Socket.Transport != config.TLS {
 		return conn, nil
 	}
 	settings := t.TLS.Clone()

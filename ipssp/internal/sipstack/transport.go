@@ -134,7 +134,7 @@ func (t *Transports) accept(socket *Socket, listener net.Listener) {
 		}
 		flow := Flow{Socket: socket, Remote: addrPort(conn.RemoteAddr())}
 		queue := new(backlog.Run)
-		if conn = (watchedConn{conn, queue}); socket.Transport == config.TLS {
+		if conn = (backlog.Conn{Conn: conn, Run: queue}); socket.Transport == config.TLS {
 			conn = tls.Server(conn, t.TLS)
 		}
 		t.mu.Lock()

@@ -118,15 +118,18 @@ func (s *Switch) Operate(trunk, operation, circuits string) error {
 	if err := cics.UnmarshalText([]byte(circuits)); err != nil {
 		return refusal.Invalid("circuits", "%v", err)
 	}
-	// A range may pass over timeslots that are not circuits, but must hit some that are.
-	if !slices.ContainsFunc(cics, func(cic isup.CIC) bool { return t.Has(t.Remote, cic) }) {
-		return refusal.Invalid("circuits", "the trunk %s has none of %s", trunk, circuits)
-	}
-	if operations[operation] == nil {
-		return refusal.Missing("operation", operation)
-	}
-	s.loop.Do(func() { t.Operate(operations[operation], cics) })
-	return nil
+	s.loop.Do(func() {
+		switch {
+		// A range may pass over timeslots that are not circuits, but must hit some that are.
+		case !slices.ContainsFunc(cics, func(cic isup.CIC) bool { return t.Has(t.Remote, cic) }):
+			err = refusal.Invalid("circuits", "the trunk %s has none of %s", trunk, circuits)
+		case operations[operation] == nil:
+			err = refusal.Missing("operation", operation)
+		default:
+			t.Operate(operations[operation], cics)
+		}
+	})
+	return err
 }
 
 // Registrations lists one subscriber's phones, or with an empty ID at most limit of everyone's.

@@ -16,14 +16,13 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/api"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/console"
 	"github.com/ginway/ginway/internal/status"
 	"github.com/ginway/ginway/ipscp/internal/access"
+	"github.com/ginway/ginway/ipscp/internal/door"
 	"github.com/ginway/ginway/ipscp/internal/pages"
 )
 
@@ -61,7 +60,7 @@ func (s *SCP) Serve(ctx context.Context) (*Server, error) {
 		return nil, fmt.Errorf("HTTP: %w", err)
 	}
 	server := &Server{URL: "http://" + listener.Addr().String(), stopped: make(chan struct{})}
-	if listener = netutil.LimitListener(listener, maxConnections); c.TLS != nil {
+	if listener = door.New(listener, maxConnections, idleTimeout, s.parts.Load); c.TLS != nil {
 		var secure *tls.Config
 		secure, err = c.TLS.Load()
 		listener, server.URL = tls.NewListener(listener, secure), "https"+server.URL[len("http"):]
@@ -77,6 +76,7 @@ func (s *SCP) Serve(ctx context.Context) (*Server, error) {
 	server.http = &http.Server{
 		Handler: handler, ReadHeaderTimeout: headerTimeout, ReadTimeout: requestTimeout, WriteTimeout: writeTimeout,
 		IdleTimeout: idleTimeout, MaxHeaderBytes: 32 << 10, ErrorLog: log.New(serverLog{s.parts.Monitor.Logger, s.parts.Monitor.Discard("panic")}, "", 0),
+		ConnContext: door.ConnContext, ConnState: door.ConnState,
 	}
 	if server.console = s.node.Console; server.console != nil {
 		server.http.RegisterOnShutdown(server.console.Close)
@@ -155,14 +155,9 @@ func (s *SCP) handler(ctx context.Context, server *Server) (http.Handler, error)
 		if r.Method != http.MethodGet && r.Method != http.MethodHead && !gate.Admit(w, r, name) {
 			return
 		}
-		s.parts.Load.TakeTurn()
-		switch service := s.host.Service(name); {
-		case service == nil:
+		if service := s.host.Service(name); service == nil {
 			gin.Refuse(w, r, http.StatusNotFound, "there is no such service")
-		case r.Method == http.MethodPost && s.parts.Load.Overloaded():
-			w.Header().Set("Retry-After", "1")
-			gin.Refuse(w, r, http.StatusTooManyRequests, gin.ErrOverloaded.Error())
-		default:
+		} else if r.Method != http.MethodPost || !door.TurnAway(w, r) {
 			gin.Handler(service).ServeHTTP(w, r)
 		}
 	})

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
+	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
@@ -77,6 +79,8 @@ func (c *loadCommand) connect(p *process, parties traffic.Parties) (attempt traf
 		if err := r.locate(); err != nil {
 			return nil, nil, err
 		}
+		// Closing connections between peaks would measure the opening of new ones.
+		r.client.Transport.(*http.Transport).MaxIdleConnsPerHost = math.MaxInt
 		client := &gin.Client{URL: r.URL + "/gin/" + url.PathEscape(c.Service), Token: r.Token, HTTP: r.client}
 		return traffic.Web(client, parties), r.client.CloseIdleConnections, nil
 	}

@@ -8,9 +8,9 @@ import (
 )
 
 const (
-	// maxDelay is how long a queue may have a backlog. It is well below SIP's first retransmission, and well above
+	// MaxDelay is how long a queue may have a backlog. It is well below SIP's first retransmission, and well above
 	// a garbage collection or a slow commit.
-	maxDelay = 100 * time.Millisecond
+	MaxDelay = 100 * time.Millisecond
 	// hold is how long one late piece of work keeps new calls out.
 	hold = 2 * time.Millisecond
 )
@@ -28,7 +28,7 @@ var start = time.Now()
 
 // Behind takes how long a queue has had a backlog, before a piece of work from it is done.
 func (m *Meter) Behind(d time.Duration) {
-	if d > maxDelay {
+	if d > MaxDelay {
 		m.until.Store(int64(time.Since(start) + hold))
 	}
 }
@@ -52,10 +52,13 @@ func (m *Meter) Overloaded() bool {
 	until := m.until.Load()
 	overloaded := m.Forced.Load() || (until != 0 && int64(time.Since(start)) < until)
 	if overloaded {
-		m.refusals.Add(1)
+		m.Refused()
 	}
 	return overloaded
 }
 
-// Refusals returns how often Overloaded has reported true.
+// Refused counts a call that a Line has found too late.
+func (m *Meter) Refused() { m.refusals.Add(1) }
+
+// Refusals returns how many calls have been refused.
 func (m *Meter) Refusals() int64 { return m.refusals.Load() }

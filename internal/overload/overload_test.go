@@ -10,14 +10,42 @@ func TestLateWorkKeepsNewCallsOutForAMoment(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		start = time.Now()
 		var m Meter
-		if m.Behind(maxDelay); m.Overloaded() {
+		if m.Behind(MaxDelay); m.Overloaded() {
 			t.Error("a wait within the limit refuses calls")
 		}
-		if m.Behind(maxDelay + 1); !m.Overloaded() {
+		if m.Behind(MaxDelay + 1); !m.Overloaded() {
 			t.Error("a wait past the limit refuses no call")
 		}
 		if time.Sleep(hold); m.Overloaded() || m.Refusals() != 1 {
 			t.Errorf("afterwards, %d calls have been refused", m.Refusals())
+		}
+	})
+}
+
+func TestLineRefusesOnlyOnceLatenessHasLasted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var l Line
+		refused := func(requests int, waited, apart time.Duration) (n int) {
+			for range requests {
+				if time.Sleep(apart); l.TooLate(waited) {
+					n++
+				}
+			}
+			return n
+		}
+		if n := refused(1000, time.Second, 50*time.Microsecond); n != 0 {
+			t.Errorf("%d are refused after one pause", n)
+		}
+		time.Sleep(2 * calm)
+		if n := refused(minCrowd, time.Second, calm/2); n != 0 {
+			t.Errorf("%d of a few are refused", n)
+		}
+		time.Sleep(2 * calm)
+		if n := refused(1000, MaxDelay+1, time.Millisecond); n != 899 {
+			t.Errorf("%d are refused, want all after the first 100 ms", n)
+		}
+		if n := refused(10, MaxDelay, time.Millisecond); n != 0 {
+			t.Errorf("%d are refused that were in time", n)
 		}
 	})
 }

@@ -1,0 +1,247 @@
+package door
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"reflect"
+	"runtime"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/ginway/ginway/internal/overload"
+)
+
+// A house is a server behind a door. It echoes what it does not turn away.
+type house struct {
+	t       *testing.T
+	door    *Door
+	load    overload.Meter
+	handled atomic.Int32
+}
+
+func newHouse(t *testing.T, connections int) *house {
+	t.Helper()
+	l, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	h := &house{t: t}
+	h.door = New(l, connections, time.Minute, &h.load)
+	t.Cleanup(func() { _ = h.door.Close() })
+	return h
+}
+
+func (h *house) serve(l net.Listener) *house {
+	server := &http.Server{ConnContext: ConnContext, ConnState: ConnState, ReadHeaderTimeout: time.Minute}
+	server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		h.handled.Add(1)
+		if !strings.HasPrefix(r.URL.Path, "/gin/") || !TurnAway(w, r) {
+			body, _ := io.ReadAll(r.Body)
+			_, _ = w.Write(body)
+		}
+	})
+	go func() { _ = server.Serve(l) }()
+	h.t.Cleanup(func() { _ = server.Close() })
+	return h
+}
+
+func open(t *testing.T) *house {
+	t.Helper()
+	h := newHouse(t, 10)
+	return h.serve(h.door)
+}
+
+type client struct {
+	t *testing.T
+	net.Conn
+	in *bufio.Reader
+}
+
+func (h *house) dial() client {
+	c, err := new(net.Dialer).DialContext(h.t.Context(), "tcp", h.door.Addr().String())
+	if err != nil {
+		h.t.Fatal(err)
+	}
+	h.t.Cleanup(func() { _ = c.Close() })
+	_ = c.SetDeadline(time.Now().Add(time.Minute))
+	return client{h.t, c, bufio.NewReader(c)}
+}
+
+func (c client) send(text string) client {
+	if _, err := io.WriteString(c, text); err != nil {
+		c.t.Fatal(err)
+	}
+	return c
+}
+
+type reply struct {
+	status int
+	header http.Header
+	body   string
+}
+
+func (c client) reply() reply {
+	c.t.Helper()
+	r, err := http.ReadResponse(c.in, nil)
+	if err != nil {
+		c.t.Fatal(err)
+	}
+	defer func() { _ = r.Body.Close() }()
+	body, err := io.ReadAll(r.Body)
+	if _, dateErr := http.ParseTime(r.Header.Get("Date")); err != nil || (dateErr != nil && r.StatusCode >= http.StatusOK) {
+		c.t.Fatal(errors.Join(err, dateErr))
+	}
+	r.Header.Del("Date")
+	return reply{r.StatusCode, r.Header, string(body)}
+}
+
+func (c client) expect(status int, body string) client {
+	c.t.Helper()
+	if got := c.reply(); got.status != status || !strings.Contains(got.body, body) {
+		c.t.Fatalf("the answer is %d %q, want %d %q", got.status, got.body, status, body)
+	}
+	return c
+}
+
+func head(path, contentType string, size int) string {
+	return fmt.Sprintf("POST %s HTTP/1.1\r\nHost: node\r\ncontent-type: %s\r\nContent-Length: %d\r\n\r\n", path, contentType, size)
+}
+
+func post(path, body string) string { return head(path, "text/xml", len(body)) + body }
+
+func TestDoorRefusesAsTheHandlerDoesAndKeepsTheConnection(t *testing.T) {
+	for _, contentType := range []string{"text/xml; charset=utf-8", "application/xml", `application/soap+xml;action="a"`, "Application/JSON"} {
+		h, vote := open(t), head("/gin/televote", contentType, 4)+"vote"
+		h.load.Forced.Store(true)
+		c := h.dial()
+		first := c.send(vote).reply()
+		for range 3 {
+			if next := c.send(vote).reply(); !reflect.DeepEqual(next, first) || next.status != http.StatusTooManyRequests {
+				t.Errorf("the door says\n%v\nand the handler\n%v", next, first)
+			}
+		}
+		if handled, refusals := h.handled.Load(), h.load.Refusals(); handled != 1 || refusals != 4 {
+			t.Errorf("%s: %d requests reached the handler, and %d refusals were counted", contentType, handled, refusals)
+		}
+		c.send(post("/api/v1/polls", "edit")).expect(http.StatusOK, "edit")
+		h.load.Forced.Store(false)
+		c.send(vote).expect(http.StatusOK, "vote")
+	}
+}
+
+func TestRequestThatOvertakesItsServerLosesNoByte(t *testing.T) {
+	here, there := net.Pipe()
+	h, vote := newHouse(t, 1), post("/gin/televote", "vote")
+	go func() { _, _ = io.WriteString(there, vote) }()
+	c, p := &conn{Conn: here, door: h.door}, make([]byte, 4096)
+	if n, err := c.Read(p[:1]); n != 0 || err != nil {
+		t.Errorf("the watch for a hang-up gets %d bytes and %v", n, err)
+	}
+	c.rest()
+	if n, err := c.Read(p); string(p[:n]) != vote || err != nil || c.owed != 0 {
+		t.Errorf("the server gets %q and %v, and %d bytes are owed", p[:n], err, c.owed)
+	}
+}
+
+func TestDoorAnswersNothingButAWholeRequestInItsTurn(t *testing.T) {
+	const ok, refused = http.StatusOK, http.StatusTooManyRequests
+	vote, other := post("/gin/televote", "vote"), post("/other", "other")
+	// The server sends 100 once it reads the body, so what follows comes in a read of its own.
+	const asking = "POST /other HTTP/1.1\r\nHost: node\r\nExpect: 100-continue\r\n"
+	for name, script := range map[string]func(h *house, c client){
+		"a body that looks like a request": func(h *house, c client) {
+			for c.send(head("/other", "text/plain", len(vote))); h.handled.Load() < 2; {
+				time.Sleep(time.Millisecond)
+			}
+			c.send(vote).expect(ok, vote)
+		},
+		"a chunk that looks like a request": func(_ *house, c client) {
+			c.send(asking+fmt.Sprintf("Transfer-Encoding: chunked\r\n\r\n%x\r\n", len(vote))).expect(http.StatusContinue, "")
+			c.send(vote).send("\r\n0\r\n\r\n").expect(ok, vote)
+		},
+		"a pipeline": func(_ *house, c client) {
+			c.send(other+vote+other).expect(ok, "other").expect(refused, "overloaded").expect(ok, "other")
+		},
+		"a pipeline that ends in half a body": func(_ *house, c client) {
+			c.send(vote+head("/other", "text/plain", len(vote))).expect(refused, "overloaded").send(vote).expect(ok, vote)
+		},
+		"a request too long for one read": func(_ *house, c client) {
+			c.send(post("/gin/televote", strings.Repeat(vote, 200))).expect(refused, "overloaded")
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			h := open(t)
+			h.load.Forced.Store(true)
+			c := h.dial().send(other).expect(ok, "other")
+			script(h, c)
+			c.send(vote).expect(refused, "overloaded").send(post("/other", "last")).expect(ok, "last")
+		})
+	}
+}
+
+type slowListener struct{ net.Listener }
+
+func (l slowListener) Accept() (net.Conn, error) {
+	time.Sleep(3 * time.Millisecond)
+	return l.Listener.Accept()
+}
+
+func TestRequestsThatKeepWaitingInTheKernelAreRefused(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux is asked when data came")
+	}
+	h, clients := newHouse(t, 200), make([]client, 120)
+	for i := range clients {
+		clients[i] = h.dial().send(post("/gin/televote", "vote"))
+	}
+	time.Sleep(2 * overload.MaxDelay)
+	h.serve(slowListener{h.door})
+	var statuses []int
+	for _, c := range clients {
+		statuses = append(statuses, c.reply().status)
+	}
+	if !slices.Contains(statuses, http.StatusOK) || !slices.Contains(statuses, http.StatusTooManyRequests) {
+		t.Errorf("the answers are %v, want service until the wait has lasted, and then refusals", statuses)
+	}
+}
+
+func TestConnectionPastTheLimitWaitsForAPlace(t *testing.T) {
+	h := newHouse(t, 1)
+	first := h.serve(h.door).dial().send(post("/other", "first")).expect(http.StatusOK, "first")
+	second := h.dial().send(post("/other", "second"))
+	if first.send(post("/other", "again")).expect(http.StatusOK, "again"); h.handled.Load() != 2 {
+		t.Error("a second connection is served")
+	}
+	_ = first.Close()
+	second.expect(http.StatusOK, "second")
+}
+
+// FuzzRequestEndsWhereTheServerThinks compares with net/http. A request that it refuses ends the connection.
+func FuzzRequestEndsWhereTheServerThinks(f *testing.F) {
+	for _, headers := range []string{
+		"", "Content-Length: 4\r\n", "content-length:\t04 \r\n", "Content-Length: 4\r\nContent-Length: 4\r\n", "Content-Length: +4\r\n",
+		"Content-Length : 4\r\n", "A: b\r\n Content-Length: 4\r\n", "A: b\nContent-Length: 4\r\n", "A: b\n\nContent-Length: 4\r\n",
+		"Content-Length: 1\r\nTransfer-Encoding: chunked\r\n", "Connection: Keep-Alive\r\nContent-Length: 2\r\n", "Content-Length: 4\r\r\n",
+	} {
+		f.Add([]byte("POST /gin/a HTTP/1.1\r\nHost: node\r\n" + headers + "\r\n4\r\nvote\r\n0\r\n\r\n"))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		ours, ok := readRequest(data)
+		in := bufio.NewReaderSize(bytes.NewReader(data), len(data))
+		theirs, err := http.ReadRequest(in)
+		if !ok || err != nil {
+			return
+		}
+		if size := len(data) - in.Buffered() + int(theirs.ContentLength); size != ours.size || theirs.TransferEncoding != nil || theirs.Close {
+			t.Errorf("%q is %d bytes long, and to net/http %d", data, ours.size, size)
+		}
+	})
+}

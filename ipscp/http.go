@@ -3,7 +3,6 @@ package ipscp
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -60,10 +59,10 @@ func (s *SCP) Serve(ctx context.Context) (*Server, error) {
 		return nil, fmt.Errorf("HTTP: %w", err)
 	}
 	server := &Server{URL: "http://" + listener.Addr().String(), stopped: make(chan struct{})}
-	if listener = door.New(listener, maxConnections, idleTimeout, s.parts.Load); c.TLS != nil {
-		var secure *tls.Config
-		secure, err = c.TLS.Load()
-		listener, server.URL = tls.NewListener(listener, secure), "https"+server.URL[len("http"):]
+	entrance := door.Config{Connections: maxConnections, Idle: idleTimeout, Handshake: headerTimeout, Load: s.parts.Load, Logger: s.parts.Monitor.Logger}
+	if c.TLS != nil {
+		entrance.TLS, err = c.TLS.Load()
+		server.URL = "https" + server.URL[len("http"):]
 	}
 	var handler http.Handler
 	if err == nil {
@@ -83,7 +82,7 @@ func (s *SCP) Serve(ctx context.Context) (*Server, error) {
 	}
 	go func() {
 		defer close(server.stopped)
-		_ = server.http.Serve(listener) // it returns only when it is closed
+		_ = server.http.Serve(door.New(listener, entrance)) // it returns only when it is closed
 	}()
 	return server, nil
 }

@@ -1,11 +1,15 @@
 package main
 
 import (
+	"crypto/tls"
 	"fmt"
+	"net/http"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
 
+	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/peer"
 	"github.com/ginway/ginway/internal/simnet"
 )
@@ -21,7 +25,7 @@ type target struct {
 const targetConfig = `
 database: sqlite:ginway.db
 numbering: {country_code: 45}
-http: {listen: "127.0.0.1:0", admin_token: secret}
+http: {listen: "127.0.0.1:0", admin_token: secret, tls: %s}
 sip:
   domain: example.net
   listen: ["udp://127.0.0.1:0"]
@@ -39,17 +43,33 @@ routes: [{called: "+4570*", trunk: voip}]
 
 func (s *shell) target(calleePort int) target {
 	s.t.Helper()
-	s.write("target.yaml", fmt.Sprintf(targetConfig, calleePort))
+	return s.targetOver(calleePort, false)
+}
+
+// targetOver is target with a choice of HTTPS.
+func (s *shell) targetOver(calleePort int, https bool) target {
+	s.t.Helper()
+	peer.LoopbackCertificate(s.t, s.directory)
+	certificate := "null"
+	if https {
+		certificate = "{certificate: certificate.pem, key: key.pem}"
+	}
+	s.write("target.yaml", fmt.Sprintf(targetConfig, certificate, calleePort))
 	n := target{server: s.serve("target.yaml")}
 	n.sip, n.link, n.url = strings.TrimPrefix(n.address("sip"), "udp://"), n.address("m3ua"), n.address("http")
+	authorities, err := config.Authorities(filepath.Join(s.directory, "certificate.pem"))
+	if err != nil {
+		s.t.Fatal(err)
+	}
 	n.web = s.Client(n.url, "secret")
+	n.web.HTTP.Transport.(*http.Transport).TLSClientConfig = &tls.Config{RootCAs: authorities}
 	n.web.Put("/polls/song", `{"question": "Which song?", "repeat": "once", "options": [{"id": "1", "label": "One", "number": "+4590000001"}]}`)
 	return n
 }
 
 // load returns the command line that sends to the target.
 func (n target) load(protocol, more string) string {
-	return fmt.Sprintf("load %s --link %s --circuits 1-4000 --url %s --token secret %s", protocol, n.link, n.url, more)
+	return fmt.Sprintf("load %s --link %s --circuits 1-4000 --url %s --ca certificate.pem --token secret %s", protocol, n.link, n.url, more)
 }
 
 func (n target) hasVotes(want int) {

@@ -87,12 +87,14 @@ func BenchmarkOverload(b *testing.B) {
 		name  string
 		first int
 		offer offer
+		https bool
 	}{
-		{"SIPCall", 500, bySIPp("caller.xml", "-s +4570000001 -d 100")},
-		{"ISUPCall", 600, byLoad("isup", "+4570000001")},
-		{"SIPVote", 1200, bySIPp("vote.xml", "-s 1_song_poll")},
-		{"INAPVote", 2100, byLoad("inap", "+4590000001")},
-		{"SOAPVote", 800, byLoad("soap", "+4590000001")},
+		{"SIPCall", 500, bySIPp("caller.xml", "-s +4570000001 -d 100"), false},
+		{"ISUPCall", 600, byLoad("isup", "+4570000001"), false},
+		{"SIPVote", 1200, bySIPp("vote.xml", "-s 1_song_poll"), false},
+		{"INAPVote", 2100, byLoad("inap", "+4590000001"), false},
+		{"SOAPVote", 800, byLoad("soap", "+4590000001"), false},
+		{"HTTPSVote", 800, byLoad("soap", "+4590000001"), true},
 	} {
 		b.Run(work.name, func(b *testing.B) {
 			const stepSeconds = 4
@@ -100,7 +102,7 @@ func BenchmarkOverload(b *testing.B) {
 			for rate, rising := work.first, true; rising; rate += rate / 5 {
 				rising = false
 				b.Run(fmt.Sprint("Step", rate), func(b *testing.B) {
-					got := work.offer(slowed(b), rate, stepSeconds)
+					got := work.offer(slowed(b, work.https), rate, stepSeconds)
 					got.report(b, stepSeconds)
 					served := got.served / stepSeconds
 					if best, rising = max(best, served), served > float64(rate)*5/6; served >= 0.99*float64(rate) {
@@ -112,7 +114,7 @@ func BenchmarkOverload(b *testing.B) {
 				b.Fatalf("the node cannot hold %d a second", work.first)
 			}
 			b.Run(fmt.Sprint("Twice", held), func(b *testing.B) {
-				n, seconds, midway := slowed(b), float64(*benchSeconds), make(chan float64, 1)
+				n, seconds, midway := slowed(b, work.https), float64(*benchSeconds), make(chan float64, 1)
 				time.AfterFunc(time.Duration(*benchSeconds)*time.Second*3/4, func() { midway <- n.residentMB() })
 				got := work.offer(n, 2*held, *benchSeconds)
 				got.report(b, seconds)
@@ -124,11 +126,11 @@ func BenchmarkOverload(b *testing.B) {
 	}
 }
 
-func slowed(b *testing.B) target {
+func slowed(b *testing.B, https bool) target {
 	b.Helper()
 	s := benchShell(b)
 	s.env = []string{"GOMAXPROCS=1"}
-	n := s.target(calleePort)
+	n := s.targetOver(calleePort, https)
 	n.sipp("callee.xml", calleePort, "")
 	n.slowDown(b)
 	return n

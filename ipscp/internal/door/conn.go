@@ -13,8 +13,10 @@ import (
 // the server. At the first thing that it is not sure of, it leaves the rest of the connection to the server.
 type conn struct {
 	net.Conn
-	door  *Door
-	leave sync.Once
+	// socket is Conn, or the connection under its TLS.
+	socket net.Conn
+	door   *Door
+	leave  sync.Once
 	// late says that the current request waited too long to be read.
 	late atomic.Bool
 
@@ -46,7 +48,7 @@ func (c *conn) Read(p []byte) (int, error) {
 			return n, err
 		}
 		now := time.Now()
-		if err := c.SetDeadline(now.Add(c.door.idle)); err != nil {
+		if err := c.SetDeadline(now.Add(c.door.config.Idle)); err != nil {
 			return 0, err
 		}
 		if _, err := c.Write(refusal.appendTo(p[:0], now)); err != nil {
@@ -61,7 +63,7 @@ func (c *conn) readTimed(p []byte) (int, error) {
 	began, held := time.Now(), copy(p, c.held)
 	c.held = c.held[held:]
 	n, err := c.Conn.Read(p[held:])
-	if n > 0 && (!c.used || time.Since(began) > overload.MaxDelay) && c.door.line.TooLate(sinceArrival(c.Conn)) {
+	if n > 0 && (!c.used || time.Since(began) > overload.MaxDelay) && c.door.line.TooLate(sinceArrival(c.socket)) {
 		c.late.Store(true)
 	}
 	c.used = true
@@ -87,6 +89,7 @@ func (c *conn) follow(data []byte) *answer {
 
 // rest notes that the server waits for the next request.
 func (c *conn) rest() {
+	c.late.Store(false)
 	if c.resting = true; c.owed > 0 {
 		c.owed = -1
 	}
@@ -94,10 +97,10 @@ func (c *conn) rest() {
 
 func (c *conn) mustRefuse() bool {
 	if c.late.Swap(false) {
-		c.door.load.Refused()
+		c.door.config.Load.Refused()
 		return true
 	}
-	return c.door.load.Overloaded()
+	return c.door.config.Load.Overloaded()
 }
 
 func (c *conn) Close() error {

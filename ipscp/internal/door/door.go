@@ -6,6 +6,7 @@ package door
 import (
 	"context"
 	"crypto/tls"
+	"log/slog"
 	"net"
 	"net/http"
 	"sync"
@@ -14,21 +15,32 @@ import (
 	"github.com/ginway/ginway/internal/overload"
 )
 
-// A Door is a listener that has a limited number of connections open. Give its server ConnContext and ConnState.
+// Config describes a door.
+type Config struct {
+	// Connections is how many may be open.
+	Connections int
+	// Idle is the server's IdleTimeout, and Handshake bounds that of TLS.
+	Idle, Handshake time.Duration
+	// TLS is nil for plain HTTP. It must not offer HTTP/2.
+	TLS    *tls.Config
+	Load   *overload.Meter
+	Logger *slog.Logger
+}
+
+// A Door is a listener. Give its server ConnContext and ConnState.
 type Door struct {
 	net.Listener
-	load *overload.Meter
-	line overload.Line
-	idle time.Duration
+	config Config
+	line   overload.Line
 	// places holds a token for each connection.
 	places chan struct{}
 	closed chan struct{}
 	once   sync.Once
 }
 
-// New returns a door whose connections may be idle for as long as their server lets them.
-func New(l net.Listener, connections int, idle time.Duration, load *overload.Meter) *Door {
-	return &Door{Listener: l, load: load, idle: idle, places: make(chan struct{}, connections), closed: make(chan struct{})}
+// New puts a door in front of a TCP listener.
+func New(l net.Listener, c Config) *Door {
+	return &Door{Listener: l, config: c, places: make(chan struct{}, c.Connections), closed: make(chan struct{})}
 }
 
 // Accept waits for a place, and then for a connection.
@@ -38,12 +50,18 @@ func (d *Door) Accept() (net.Conn, error) {
 	case <-d.closed:
 		return nil, net.ErrClosed
 	}
-	c, err := d.Listener.Accept()
+	socket, err := d.Listener.Accept()
 	if err != nil {
 		<-d.places
 		return nil, err
 	}
-	return &conn{Conn: c, door: d}, nil
+	c := &conn{Conn: socket, socket: socket, door: d}
+	if d.config.TLS == nil {
+		return c, nil
+	}
+	secure := secureConn{c, tls.Server(socket, d.config.TLS)}
+	c.Conn = secure.tls
+	return secure, nil
 }
 
 // Close implements net.Listener.
@@ -61,27 +79,23 @@ func ConnContext(ctx context.Context, c net.Conn) context.Context {
 
 // ConnState is for an http.Server.
 func ConnState(c net.Conn, state http.ConnState) {
-	if state != http.StateIdle {
-		return
-	}
-	beneath(c).late.Store(false)
-	if plain, ok := c.(*conn); ok {
-		plain.rest()
+	if state == http.StateIdle {
+		beneath(c).rest()
 	}
 }
 
 func beneath(c net.Conn) *conn {
-	if secure, ok := c.(*tls.Conn); ok {
-		c = secure.NetConn()
+	if secure, ok := c.(secureConn); ok {
+		return secure.conn
 	}
 	return c.(*conn)
 }
 
 // TurnAway answers a GIN request with 429 if the node is behind, and reports whether it has. It is for those that
-// the door cannot answer itself: the first of a connection, one in TLS, and one of an unusual shape.
+// the door cannot answer itself: the first of a connection, and one that comes in pieces or has an unusual shape.
 func TurnAway(w http.ResponseWriter, r *http.Request) bool {
 	c := r.Context().Value(connKey{}).(*conn)
-	c.door.load.TakeTurn()
+	c.door.config.Load.TakeTurn()
 	if !c.mustRefuse() {
 		return false
 	}

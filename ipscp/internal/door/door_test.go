@@ -3,11 +3,15 @@ package door
 import (
 	"bufio"
 	"bytes"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
+	"path/filepath"
 	"reflect"
 	"runtime"
 	"slices"
@@ -17,6 +21,7 @@ import (
 	"time"
 
 	"github.com/ginway/ginway/internal/overload"
+	"github.com/ginway/ginway/internal/peer"
 )
 
 // A house is a server behind a door. It echoes what it does not turn away.
@@ -25,6 +30,8 @@ type house struct {
 	door    *Door
 	load    overload.Meter
 	handled atomic.Int32
+	// trust is for clients, if the house has TLS.
+	trust *tls.Config
 }
 
 func newHouse(t *testing.T, connections int) *house {
@@ -34,7 +41,7 @@ func newHouse(t *testing.T, connections int) *house {
 		t.Fatal(err)
 	}
 	h := &house{t: t}
-	h.door = New(l, connections, time.Minute, &h.load)
+	h.door = New(l, Config{Connections: connections, Idle: time.Minute, Handshake: time.Minute, Load: &h.load, Logger: slog.New(slog.DiscardHandler)})
 	t.Cleanup(func() { _ = h.door.Close() })
 	return h
 }
@@ -59,6 +66,19 @@ func open(t *testing.T) *house {
 	return h.serve(h.door)
 }
 
+func openWithTLS(t *testing.T) *house {
+	t.Helper()
+	h, directory := newHouse(t, 1), t.TempDir()
+	peer.LoopbackCertificate(t, directory)
+	pair, err := tls.LoadX509KeyPair(filepath.Join(directory, "certificate.pem"), filepath.Join(directory, "key.pem"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	h.door.config.TLS, h.trust = &tls.Config{Certificates: []tls.Certificate{pair}}, &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "127.0.0.1"}
+	h.trust.RootCAs.AddCert(pair.Leaf)
+	return h.serve(h.door)
+}
+
 type client struct {
 	t *testing.T
 	net.Conn
@@ -72,6 +92,9 @@ func (h *house) dial() client {
 	}
 	h.t.Cleanup(func() { _ = c.Close() })
 	_ = c.SetDeadline(time.Now().Add(time.Minute))
+	if h.trust != nil {
+		c = tls.Client(c, h.trust)
+	}
 	return client{h.t, c, bufio.NewReader(c)}
 }
 
@@ -118,8 +141,10 @@ func head(path, contentType string, size int) string {
 func post(path, body string) string { return head(path, "text/xml", len(body)) + body }
 
 func TestDoorRefusesAsTheHandlerDoesAndKeepsTheConnection(t *testing.T) {
-	for _, contentType := range []string{"text/xml; charset=utf-8", "application/xml", `application/soap+xml;action="a"`, "Application/JSON"} {
-		h, vote := open(t), head("/gin/televote", contentType, 4)+"vote"
+	for contentType, h := range map[string]*house{
+		"text/xml; charset=utf-8": open(t), "application/xml": openWithTLS(t), `application/soap+xml;action="a"`: open(t), "Application/JSON": openWithTLS(t),
+	} {
+		vote := head("/gin/televote", contentType, 4) + "vote"
 		h.load.Forced.Store(true)
 		c := h.dial()
 		first := c.send(vote).reply()
@@ -141,7 +166,7 @@ func TestRequestThatOvertakesItsServerLosesNoByte(t *testing.T) {
 	here, there := net.Pipe()
 	h, vote := newHouse(t, 1), post("/gin/televote", "vote")
 	go func() { _, _ = io.WriteString(there, vote) }()
-	c, p := &conn{Conn: here, door: h.door}, make([]byte, 4096)
+	c, p := &conn{Conn: here, socket: here, door: h.door}, make([]byte, 4096)
 	if n, err := c.Read(p[:1]); n != 0 || err != nil {
 		t.Errorf("the watch for a hang-up gets %d bytes and %v", n, err)
 	}
@@ -222,6 +247,17 @@ func TestConnectionPastTheLimitWaitsForAPlace(t *testing.T) {
 	}
 	_ = first.Close()
 	second.expect(http.StatusOK, "second")
+}
+
+func TestFailedHandshakeIsExplainedAndGivesUpItsPlace(t *testing.T) {
+	h := openWithTLS(t)
+	trust := h.trust
+	h.trust = nil
+	if line, _ := h.dial().send(post("/other", "plain")).in.ReadString('\n'); !strings.HasPrefix(line, "HTTP/1.0 400 ") {
+		t.Errorf("plain HTTP is answered with %q", line)
+	}
+	h.trust = trust
+	h.dial().send(post("/other", "secret")).expect(http.StatusOK, "secret")
 }
 
 // FuzzRequestEndsWhereTheServerThinks compares with net/http. A request that it refuses ends the connection.

@@ -41,6 +41,8 @@ type Parts struct {
 	// OnCall takes the record of each call that ends. It must not block.
 	OnCall func(*record.Call)
 	Load   *overload.Meter
+	// OnOpen, if set, gets the switch before its first call, which may come before New returns.
+	OnOpen func(*Switch)
 }
 
 // A Switch is an IP-SSP. Bind it to MTP as the user for ISUP.
@@ -77,6 +79,9 @@ func New(ctx context.Context, parts Parts) (*Switch, error) {
 	}
 	s.calls.Announcement = s.player.Dialer
 	s.registerMetrics()
+	if parts.OnOpen != nil {
+		parts.OnOpen(s)
+	}
 	if s.transports != nil {
 		s.transports.Start()
 		s.loop.Do(s.sip.Start)

@@ -413,6 +413,16 @@ func TestFeatureUnreachableNeedsNoRegistrationWhereASwitchHasTheLine(t *testing.
 	r.fromINAP(featureCall{from: featureStranger, to: "31000004", tries: featureTalks("31000004"), end: parityTalks})
 }
 
+// The call is the first that the node hears, so the race detector sees whether the switch was known in time.
+func TestFeatureAsksForPhonesInTheFirstCallAfterAStart(t *testing.T) {
+	t.Parallel()
+	r := prepare(t).start()
+	r.web.Put("/subscribers/dee", `{"number": "+4531000004"}`)
+	r.web.Put("/subscribers/dee/features/forward", `{"unreachable": "70000001"}`)
+	r.stop()
+	r.start(`{http: null, trace: null}`).ginRings("31000004", "+4570000001")
+}
+
 func TestFeatureVoicemailsTimeRunsThroughAForward(t *testing.T) {
 	r := featureStart(t)
 	r.set(`bob voicemail {"to": "70000009", "seconds": 1}`, `bob forward {"no_answer": "cy", "seconds": 30}`)

@@ -225,10 +225,10 @@ func (s laterSwitch) Registrations(id subscriber.ID, limit int) []subscriber.Pho
 	return s.node.SSP.Registrations(id, limit)
 }
 
-func (n *Node) openSSP(ctx context.Context) (err error) {
-	n.SSP, err = ipssp.New(ctx, ipssp.Parts{
+func (n *Node) openSSP(ctx context.Context) error {
+	_, err := ipssp.New(ctx, ipssp.Parts{
 		Config: n.config, Monitor: n.monitor, Services: n.scp, MTP: n.m3ua, TCAP: n.tcap, Database: n.db,
-		Subscribers: n.subscribers, OnCall: n.onCall, Load: &n.load,
+		Subscribers: n.subscribers, OnCall: n.onCall, Load: &n.load, OnOpen: func(s *ipssp.Switch) { n.SSP = s },
 	})
 	if err != nil {
 		return err

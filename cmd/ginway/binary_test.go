@@ -370,13 +370,11 @@ func TestDemoRunsAnywhereAndWiresharkReadsItsTrace(t *testing.T) {
 	s := newShell(t)
 	s.run(0, "demo --once --trace demo.pcap", "Vote counted", "486", "Every call went as it should")
 	t.Run("tshark", func(t *testing.T) {
-		// The ports are ephemeral, and Wireshark has other protocols on some of those. So content goes first.
-		const byContent = "-oudp.try_heuristic_first:TRUE"
 		trace, seen := filepath.Join(s.directory, "demo.pcap"), map[string]bool{}
-		for _, row := range peer.Tshark(t, trace, "_ws.malformed || _ws.expert.severity >= warning || !(sip || m3ua)", byContent, "frame.protocols", "_ws.expert.message") {
+		for _, row := range peer.Tshark(t, trace, "_ws.malformed || _ws.expert.severity >= warning || !(sip || m3ua)", "frame.protocols", "_ws.expert.message") {
 			t.Errorf("tshark reads a frame as %q", row)
 		}
-		for _, row := range peer.Tshark(t, trace, "", byContent, "frame.protocols") {
+		for _, row := range peer.Tshark(t, trace, "", "frame.protocols") {
 			for protocol := range strings.SplitSeq(row[0], ":") {
 				seen[protocol] = true
 			}

@@ -17,7 +17,8 @@ import (
 // occurs several times has its values joined by commas. A "field" that starts with -o is an option.
 func Tshark(t testing.TB, capture, filter string, fields ...string) (rows [][]string) {
 	t.Helper()
-	args := []string{"-n", "-r", capture, "-Y", filter, "-T", "fields"}
+	// Wireshark has other protocols on some ephemeral ports, so content goes first.
+	args := []string{"-n", "-o", "udp.try_heuristic_first:TRUE", "-r", capture, "-Y", filter, "-T", "fields"}
 	for _, field := range fields {
 		if option, ok := strings.CutPrefix(field, "-o"); ok {
 			args = append(args, "-o", option)

@@ -93,6 +93,9 @@ func (p consolePage) rungs(protocol string) string {
 	return strings.Join(labels, ", ")
 }
 
+// tracerouteGuess is what Wireshark says of any datagram on 30 of the ephemeral ports.
+var tracerouteGuess = regexp.MustCompile(`Possible traceroute: hop #\d+, attempt #\d+,?`)
+
 // frames has tshark check a call's pcap, and returns its values of some fields.
 func (u *consoleUser) frames(call string, fields ...string) string {
 	t := u.r.t
@@ -101,11 +104,10 @@ func (u *consoleUser) frames(call string, fields ...string) string {
 	if err := os.WriteFile(path, []byte(u.get(200, call+"/pcap").body), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	// Wireshark has other protocols on some ephemeral ports, so content goes first.
-	fields = append([]string{"-oudp.try_heuristic_first:TRUE", "_ws.malformed", "_ws.expert.message"}, fields...)
+	fields = append([]string{"_ws.malformed", "_ws.expert.message"}, fields...)
 	var values []string
 	for _, row := range peer.Tshark(t, path, "", fields...) {
-		values = append(values, strings.Join(strings.Fields(strings.Join(row, " ")), "/"))
+		values = append(values, strings.Join(strings.Fields(tracerouteGuess.ReplaceAllString(strings.Join(row, " "), "")), "/"))
 	}
 	return strings.Join(values, " ")
 }

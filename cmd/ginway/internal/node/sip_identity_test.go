@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -193,11 +194,10 @@ func TestSIPIIsReadByWireshark(t *testing.T) {
 	circuit.Release(isup.NormalUnspecified)
 	callee.Expect("BYE").Reply(200)
 
-	fields := peer.Start(t, "tshark", "-r", r.trace(), "-Y", "sip.Method && isup && !_ws.malformed", "-T", "fields", "-E", "separator=|",
-		"-e", "sip.Method", "-e", "isup.message_type", "-e", "isup.called", "-e", "isup.calling", "-e", "isup.cause_indicator").Wait()
-	for _, want := range []string{"INVITE|1|70101010|20000002|\n", "BYE|12|||31\n"} {
-		if !strings.Contains(fields, want) {
-			t.Errorf("Wireshark read %q, without %q", fields, want)
+	rows := peer.Tshark(t, r.trace(), "sip.Method && isup && !_ws.malformed", "sip.Method", "isup.message_type", "isup.called", "isup.calling", "isup.cause_indicator")
+	for _, want := range []string{"INVITE|1|70101010|20000002|", "BYE|12|||31"} {
+		if !slices.ContainsFunc(rows, func(row []string) bool { return strings.Join(row, "|") == want }) {
+			t.Errorf("Wireshark read %q, without %q", rows, want)
 		}
 	}
 }

@@ -163,24 +163,35 @@ func (p *Process) Kill() {
 	<-p.done
 }
 
-// Port returns a loopback port that is free for both UDP and TCP. It lies below the kernel's ephemeral
-// range, so that no other test's socket takes it before its peer does.
+// Port returns an even loopback port that is free for both UDP and TCP. No other test takes it before its
+// peer does: it lies below the kernel's ephemeral range, and until the test ends a TCP socket on the next
+// port keeps every process's Port from it.
 func Port(t testing.TB) int {
 	t.Helper()
 	for range 100 {
 		port := 10000 + rand.N(10000)*2
-		tcp, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port})
+		claim, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port + 1})
 		if err != nil {
 			continue
 		}
-		udp, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port})
-		if _ = tcp.Close(); err == nil {
-			_ = udp.Close()
+		if t.Cleanup(func() { _ = claim.Close() }); isFree(port) {
 			return port
 		}
 	}
 	t.Fatal("no port is free")
 	return 0
+}
+
+func isFree(port int) bool {
+	tcp, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port})
+	if err != nil {
+		return false
+	}
+	udp, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port})
+	if _ = tcp.Close(); err != nil {
+		return false
+	}
+	return udp.Close() == nil
 }
 
 // InSCTP reports whether this kernel has SCTP, so that the test can go on. If not, it runs the test

@@ -233,7 +233,6 @@ triggers: [{called: "+4580*", service: graph}]
 ss7:
   node: %d
   cluster: [%s]
-  reset_timer_after: 1m
   links: [{name: stp, %s, reaches: [100], traffic_mode: loadshare}]
   trunks: [{name: pstn, point_code: 100, circuits: "%d-%d", rtp: "127.0.0.1:20000", timers: {T22: 500ms}}]`,
 			i+1, strings.Join(members, ", "), link(i+1), 10*i+1, 10*i+10)

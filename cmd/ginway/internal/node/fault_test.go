@@ -34,7 +34,7 @@ func (r *rig) faultLeavesNothing(fault func()) {
 }
 
 func TestFaultOfAFlappingLinkLeavesNothing(t *testing.T) {
-	r := prepare(t).start(`ss7: {reset_timer_after: 1m, activity_test: 1s}`).connect()
+	r := prepare(t).start(`ss7: {activity_test: 1s}`).connect()
 	r.answer(gin.Element{ID: "tel:+4570000001", Busy: "tel:+4570000002"})
 	// The node keeps its connection to the service.
 	r.web.Invoke(gin.JSON, "graph", gin.Request{Called: "tel:+4580808080"})

@@ -33,7 +33,7 @@ type featureRig struct {
 
 func featureStart(t *testing.T, changes ...string) *featureRig {
 	t.Helper()
-	return featureSubscribers(start(t, append([]string{`ss7: {reset_timer_after: 1m}`}, changes...)...))
+	return featureSubscribers(start(t, changes...))
 }
 
 func featureSubscribers(r *rig) *featureRig {

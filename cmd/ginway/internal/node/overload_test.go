@@ -47,7 +47,7 @@ func TestOverloadRefusesNewCallsOnEveryFrontEnd(t *testing.T) {
 }
 
 func TestOverloadLetsEmergencyCallsAndCallsInProgressGoOn(t *testing.T) {
-	r := start(t, `ss7: {reset_timer_after: 1m}`, `routes: [{called: "+4570*", trunk: voip}, {called: "*", trunk: pstn}]`)
+	r := start(t, `routes: [{called: "+4570*", trunk: voip}, {called: "*", trunk: pstn}]`)
 	r.answer(gin.Element{ID: "tel:+4570000001", Busy: "tel:+4570000002"})
 	circuit := r.exchange.Call(1, "80808080", "20000001")
 	first := r.trunk.Expect("INVITE").Has("INVITE sip:+4570000001@")

@@ -79,7 +79,7 @@ type parityRow struct {
 
 // runParity has one front end make each call of the table, to phones whose numbers start with a prefix.
 func runParity(t *testing.T, prefix string, call func(r *rig, row parityRow, check func(dialled string, try parityTry))) {
-	r := start(t, `ss7: {reset_timer_after: 1m}`)
+	r := start(t)
 	for _, row := range parityTable(func(n int) gin.Address { return gin.Address(fmt.Sprint("tel:+45", prefix, n)) }) {
 		t.Log(row.name)
 		r.serve(func(_ context.Context, request gin.Request) (gin.Response, error) {

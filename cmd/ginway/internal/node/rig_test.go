@@ -41,6 +41,7 @@ sip:
     - {name: voip, address: "udp://${TRUNK}", trust: 127.0.0.1}
 ss7:
   point_code: 200
+  reset_timer_after: 1m # no script expects a ResetTimer, however loaded the machine is
   links:
     - {name: exchange, listen: "tcp://127.0.0.1:0", reaches: [100, 300]}
   trunks:

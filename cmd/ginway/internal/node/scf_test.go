@@ -28,12 +28,6 @@ import (
 	"github.com/ginway/ginway/sigtran/tcap"
 )
 
-// scfStart returns a rig whose SCF sends no ResetTimer, however loaded the machine is.
-func scfStart(t *testing.T, changes ...string) *rig {
-	t.Helper()
-	return start(t, append([]string{`ss7: {reset_timer_after: 1m}`}, changes...)...)
-}
-
 // scfAsk sends the InitialDP of a call to the rig's web service.
 func (r *rig) scfAsk(p inap.Protocol) *simnet.Dialogue {
 	r.t.Helper()
@@ -118,7 +112,7 @@ func inapDecoded(t *testing.T, carrier sccp.Message) tcap.Message {
 
 func TestSCFServesTheCallsOfRealSwitches(t *testing.T) {
 	first, second := inapCaptured(t, "ws_camel.pcap"), inapCaptured(t, "ws_camel2.pcap")
-	r := scfStart(t, `{ss7: {subsystems: [146, 200]}, triggers: [{service_key: 42, service: graph}, {service_key: 110, service: graph}]}`)
+	r := start(t, `{ss7: {subsystems: [146, 200]}, triggers: [{service_key: 42, service: graph}, {service_key: 110, service: graph}]}`)
 	r.answer(gin.Element{ID: "tel:+4570000001", Failure: "tel:+4570000002"})
 	replay := func(capture []sccp.Message) *simnet.Dialogue {
 		d := r.exchange.Dialogue(inap.CAP2)
@@ -140,7 +134,7 @@ func TestSCFServesTheCallsOfRealSwitches(t *testing.T) {
 }
 
 func TestSCFGoesByTheApplicationContext(t *testing.T) {
-	r := scfStart(t, `ss7: {subsystems: [6, 146, 152, 200], contexts: [{context: 1.2.826.0.1249.51.1.1.1.0.1, protocol: inap}]}`)
+	r := start(t, `ss7: {subsystems: [6, 146, 152, 200], contexts: [{context: 1.2.826.0.1249.51.1.1.1.0.1, protocol: inap}]}`)
 	r.answer(gin.Element{ID: "tel:+4570000001", NoAnswer: "tel:+4570000002", Timeout: 5 * time.Second})
 	ask := func(context string, ssn sccp.SSN) *simnet.Dialogue {
 		d := r.exchange.Dialogue(inap.CS1)
@@ -177,7 +171,7 @@ func TestSCFGoesByTheApplicationContext(t *testing.T) {
 }
 
 func TestSCFReadsLongNumbersAndWritesNone(t *testing.T) {
-	r := scfStart(t)
+	r := start(t)
 	long := append([]byte{0x04, 0x10}, bytes.Repeat([]byte{0x21}, 15)...)
 	called, _ := simnet.National("80808080").MarshalBinary()
 	ask := func() *simnet.Dialogue {
@@ -191,7 +185,7 @@ func TestSCFReadsLongNumbersAndWritesNone(t *testing.T) {
 }
 
 func TestSCFTellsTheSwitchOfAForward(t *testing.T) {
-	r := scfStart(t)
+	r := start(t)
 	r.answer(gin.Element{ID: "tel:+4570000001", Busy: "tel:+46812345678"})
 	d := r.scfAsk(inap.CAP3)
 	equal(t, "a translation's history", r.scfConnected(d, tcap.Continue, "70000001", inap.OpRequestReport).History, inap.History{})
@@ -203,7 +197,7 @@ func TestSCFTellsTheSwitchOfAForward(t *testing.T) {
 }
 
 func TestSCFRecordsACallerWhoGivesUp(t *testing.T) {
-	r := scfStart(t)
+	r := start(t)
 	r.answer(gin.Element{ID: "tel:+4570000001", Busy: "tel:+4570000002"})
 	d := r.scfAsk(inap.CS1)
 	r.scfConnected(d, tcap.Continue, "70000001", inap.OpRequestReport)
@@ -214,7 +208,7 @@ func TestSCFRecordsACallerWhoGivesUp(t *testing.T) {
 }
 
 func TestSCFPlaysTheSwitchsAnnouncements(t *testing.T) {
-	r := scfStart(t, `ss7: {announcements: {welcome: 7, closed: 8}}`)
+	r := start(t, `ss7: {announcements: {welcome: 7, closed: 8}}`)
 	r.answer(gin.Element{ID: gin.Play("welcome"), NormalTerm: "tel:+4570000001"}, gin.Element{ID: "tel:+4570000001", Busy: gin.End{Cause: 21, Play: "closed"}.Address()})
 	for _, p := range []inap.Protocol{inap.CS1, inap.CAP2, inap.CAP4} {
 		d := r.scfAsk(p)
@@ -235,7 +229,7 @@ func TestSCFPlaysTheSwitchsAnnouncements(t *testing.T) {
 }
 
 func TestSCFReachesSIPAddressesByNumber(t *testing.T) {
-	r := scfStart(t, `ss7: {routing_numbers: "+4599000000-+4599000009"}`)
+	r := start(t, `ss7: {routing_numbers: "+4599000000-+4599000009"}`)
 	ada, bob := r.subscriber("ada", "+4531000001"), r.subscriber("bob", "")
 	borrow := func() string {
 		digits := r.scfAsk(inap.CS1).Expect(tcap.End, inap.OpConnect)[0].(inap.Connect).Destination.Digits
@@ -263,7 +257,7 @@ func TestSCFReachesSIPAddressesByNumber(t *testing.T) {
 }
 
 func TestSCFWithNoRoutingNumbersRingsInTurn(t *testing.T) {
-	r := scfStart(t)
+	r := start(t)
 	r.answer(gin.Element{ID: "tel:+4570000001", Also: []gin.Address{"sip:nobody@example.net", "tel:+4570000002"}, Busy: "tel:+4570000003"})
 	d := r.scfAsk(inap.CS1)
 	r.scfConnected(d, tcap.Continue, "70000001", inap.OpRequestReport)
@@ -272,7 +266,7 @@ func TestSCFWithNoRoutingNumbersRingsInTurn(t *testing.T) {
 }
 
 func TestSCFRefusesWhatItCannotServe(t *testing.T) {
-	r := scfStart(t)
+	r := start(t)
 	raw := func(code int32, argument ber.Element) *simnet.Dialogue {
 		return r.exchange.Dialogue(inap.CS1).SendComponents(tcap.Begin, tcap.Invoke{ID: -3, Operation: tcap.Code{Local: code}, Parameter: argument})
 	}
@@ -292,7 +286,7 @@ func TestSCFRefusesWhatItCannotServe(t *testing.T) {
 }
 
 func TestSCFGivesAFailedServicesDefault(t *testing.T) {
-	r := scfStart(t, `
+	r := start(t, `
 services: [{name: graph, soap: "${GRAPH}"}, {name: plain, soap: "${GRAPH}", fallback: continue}, {name: desk, soap: "${GRAPH}", fallback: "tel:+4570000009"}]
 triggers: [{service_key: 1, service: graph}, {service_key: 2, service: plain}, {service_key: 3, service: desk}]`)
 	r.serve(func(context.Context, gin.Request) (gin.Response, error) {
@@ -325,7 +319,7 @@ func TestSCFResetsTheTimerAndTestsActivity(t *testing.T) {
 }
 
 func TestSCFAtItsLimitGapsCalls(t *testing.T) {
-	r := scfStart(t, `calls: {limit: 1}`)
+	r := start(t, `calls: {limit: 1}`)
 	r.answer(gin.Element{ID: "tel:+4570000001", Busy: "tel:+4570000002"})
 	held := r.scfAsk(inap.CS1)
 	r.scfConnected(held, tcap.Continue, "70000001", inap.OpRequestReport)
@@ -379,7 +373,7 @@ var (
 )
 
 func TestMassCallingCountsEachReportOnce(t *testing.T) {
-	r := scfStart(t, `ss7: {announcements: {vote-counted: 7}}`)
+	r := start(t, `ss7: {announcements: {vote-counted: 7}}`)
 	r.poll("song", `"repeat": "unlimited"`)
 	r.scfCount("0", "90000001", 5) // nobody has asked yet
 	r.discarded("inap", 1)
@@ -395,7 +389,7 @@ func TestMassCallingCountsEachReportOnce(t *testing.T) {
 	r.scfTally(2000, 1)
 
 	r.stop()
-	r.start(`ss7: {reset_timer_after: 1m}`).connect()
+	r.start().connect()
 	r.scfCount("2", "90000001", 1000) // a copy, after a restart
 	r.web.Do(409, "PUT /api/v1/polls/song", `{"repeat": "once", "options": [{"id": "1"}, {"id": "b"}]}`)
 	r.scfFiltering(502, "DELETE", "", scfRefused)
@@ -408,7 +402,7 @@ func TestMassCallingCountsEachReportOnce(t *testing.T) {
 }
 
 func TestMassCallingCountsEqualReportsOfSuccessiveIntervals(t *testing.T) {
-	r := scfStart(t)
+	r := start(t)
 	r.poll("song", `"repeat": "unlimited"`)
 	r.scfFiltering(200, "POST", `{"point_code": 100, "service_key": 10, "report_seconds": 1}`, scfAgreed, scfAgreed)
 	r.scfCount("1", "90000002", 3)
@@ -418,7 +412,7 @@ func TestMassCallingCountsEqualReportsOfSuccessiveIntervals(t *testing.T) {
 }
 
 func TestMassCallingIsRefusedForARepeatRuleAndUndoneIfTheSwitchRefuses(t *testing.T) {
-	r := scfStart(t)
+	r := start(t)
 	const request = `{"point_code": 100, "service_key": 10}`
 	for _, rule := range []string{"once", "30s"} {
 		r.poll("song", `"repeat": "`+rule+`"`)

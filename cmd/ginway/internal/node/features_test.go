@@ -33,7 +33,7 @@ type featureRig struct {
 
 func featureStart(t *testing.T, changes ...string) *featureRig {
 	t.Helper()
-	return featureSubscribers(start(t, append([]string{`ss7: {reset_timer_after: 1m}`}, changes...)...))
+	return featureSubscribers(start(t, changes...))
 }
 
 func featureSubscribers(r *rig) *featureRig {
@@ -411,6 +411,16 @@ func TestFeatureUnreachableNeedsNoRegistrationWhereASwitchHasTheLine(t *testing.
 	r.fromSIP(featureCall{to: "31000004", tries: featureTalks(featureCy)})
 	r.noted("dee has no phone registered")
 	r.fromINAP(featureCall{from: featureStranger, to: "31000004", tries: featureTalks("31000004"), end: parityTalks})
+}
+
+// The call is the first that the node hears, so the race detector sees whether the switch was known in time.
+func TestFeatureAsksForPhonesInTheFirstCallAfterAStart(t *testing.T) {
+	t.Parallel()
+	r := prepare(t).start()
+	r.web.Put("/subscribers/dee", `{"number": "+4531000004"}`)
+	r.web.Put("/subscribers/dee/features/forward", `{"unreachable": "70000001"}`)
+	r.stop()
+	r.start(`{http: null, trace: null}`).ginRings("31000004", "+4570000001")
 }
 
 func TestFeatureVoicemailsTimeRunsThroughAForward(t *testing.T) {

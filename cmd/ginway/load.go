@@ -37,8 +37,9 @@ type loadCommand struct {
 	Circuits   config.Circuits   `group:"SS7" default:"1-15,17-31" help:"The circuits for isup. They are reset first."`
 	Talk       time.Duration     `group:"SS7" default:"100ms" help:"How long an answered ISUP call lasts."`
 
-	Service string  `group:"SOAP" default:"televote" help:"The service to invoke."`
-	Running running `group:"SOAP" embed:""`
+	Service     string  `group:"SOAP" default:"televote" help:"The service to invoke."`
+	Connections uint16  `group:"SOAP" help:"How many connections may be open. With 0, a call that finds none free opens one."`
+	Running     running `group:"SOAP" embed:""`
 }
 
 func e164(flag, text string) (uint64, error) {
@@ -80,7 +81,8 @@ func (c *loadCommand) connect(p *process, parties traffic.Parties) (attempt traf
 			return nil, nil, err
 		}
 		// Closing connections between peaks would measure the opening of new ones.
-		r.client.Transport.(*http.Transport).MaxIdleConnsPerHost = math.MaxInt
+		pool := r.client.Transport.(*http.Transport)
+		pool.MaxIdleConnsPerHost, pool.MaxConnsPerHost = math.MaxInt, int(c.Connections)
 		client := &gin.Client{URL: r.URL + "/gin/" + url.PathEscape(c.Service), Token: r.Token, HTTP: r.client}
 		return traffic.Web(client, parties), r.client.CloseIdleConnections, nil
 	}

@@ -50,9 +50,9 @@ type outcomes struct{ served, shed, failed float64 }
 // An offer sends calls to a node at a rate.
 type offer func(n target, rate, seconds int) outcomes
 
-func byLoad(protocol, called string) offer {
+func byLoad(protocol, more string) offer {
 	return func(n target, rate, seconds int) outcomes {
-		p := n.start(strings.Fields(n.load(protocol, fmt.Sprintf("--called %s --rate %d --for %ds --timeout 3s", called, rate, seconds)))...)
+		p := n.start(strings.Fields(n.load(protocol, fmt.Sprintf("%s --rate %d --for %ds --timeout 3s", more, rate, seconds)))...)
 		_ = p.Exit() // failed calls are counted
 		served, shed := lastFigure(p.Output(), `served (\d+)`), lastFigure(p.Output(), `shed (\d+)`)
 		return outcomes{served, shed, float64(rate*seconds) - served - shed}
@@ -90,14 +90,14 @@ func BenchmarkOverload(b *testing.B) {
 		https bool
 	}{
 		{"SIPCall", 500, bySIPp("caller.xml", "-s +4570000001 -d 100"), false},
-		{"ISUPCall", 600, byLoad("isup", "+4570000001"), false},
+		{"ISUPCall", 600, byLoad("isup", "--called +4570000001"), false},
 		{"SIPVote", 1200, bySIPp("vote.xml", "-s 1_song_poll"), false},
-		{"INAPVote", 2100, byLoad("inap", "+4590000001"), false},
-		{"SOAPVote", 800, byLoad("soap", "+4590000001"), false},
-		{"HTTPSVote", 800, byLoad("soap", "+4590000001"), true},
+		{"INAPVote", 2100, byLoad("inap", "--called +4590000001"), false},
+		{"SOAPVote", 800, byLoad("soap", "--called +4590000001"), false},
+		{"HTTPSVote", 600, byLoad("soap", "--called +4590000001 --connections 1000"), true},
 	} {
 		b.Run(work.name, func(b *testing.B) {
-			const stepSeconds = 4
+			const stepSeconds = 12
 			held, best := 0, 0.0
 			for rate, rising := work.first, true; rising; rate += rate / 5 {
 				rising = false

@@ -2,7 +2,6 @@
 package overload
 
 import (
-	"runtime"
 	"sync/atomic"
 	"time"
 )
@@ -19,7 +18,7 @@ const (
 // backlog for too long, new calls are refused cheaply until it is gone. The zero
 // Meter is ready for concurrent use.
 type Meter struct {
-	until, refusals, yielding atomic.Int64
+	until, refusals atomic.Int64
 	// Forced makes the node overloaded whatever its queues say. It is for tests.
 	Forced atomic.Bool
 }
@@ -30,20 +29,6 @@ var start = time.Now()
 func (m *Meter) Behind(d time.Duration) {
 	if d > MaxDelay {
 		m.until.Store(int64(time.Since(start) + hold))
-	}
-}
-
-// minCrowd is how many goroutines make a backlog. Fewer are only a pause of the whole process.
-const minCrowd = 50
-
-// TakeTurn is Behind for work that has a goroutine of its own, and so queues in Go's scheduler. It goes to the
-// back of that queue, to see how long it is.
-func (m *Meter) TakeTurn() {
-	began := time.Now()
-	m.yielding.Add(1)
-	runtime.Gosched()
-	if m.yielding.Add(-1) >= minCrowd {
-		m.Behind(time.Since(began))
 	}
 }
 

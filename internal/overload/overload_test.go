@@ -27,7 +27,7 @@ func TestLineRefusesOnlyOnceLatenessHasLasted(t *testing.T) {
 		var l Line
 		refused := func(requests int, waited, apart time.Duration) (n int) {
 			for range requests {
-				if time.Sleep(apart); l.TooLate(waited) {
+				if time.Sleep(apart); l.TooLate(func() time.Duration { return waited }) {
 					n++
 				}
 			}

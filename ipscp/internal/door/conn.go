@@ -63,12 +63,14 @@ func (c *conn) readTimed(p []byte) (int, error) {
 	began, held := time.Now(), copy(p, c.held)
 	c.held = c.held[held:]
 	n, err := c.Conn.Read(p[held:])
-	if n > 0 && (!c.used || time.Since(began) > overload.MaxDelay) && c.door.line.TooLate(sinceArrival(c.socket)) {
+	if n > 0 && (!c.used || time.Since(began) > overload.MaxDelay) && c.door.line.TooLate(c.waited) {
 		c.late.Store(true)
 	}
 	c.used = true
 	return held + n, err
 }
+
+func (c *conn) waited() time.Duration { return sinceArrival(c.socket) }
 
 // follow takes the next bytes. If they are one whole request that is to be refused, it returns the answer.
 func (c *conn) follow(data []byte) *answer {

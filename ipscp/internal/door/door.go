@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"runtime"
 	"sync"
 	"time"
 
@@ -33,9 +34,10 @@ type Door struct {
 	config Config
 	line   overload.Line
 	// places holds a token for each connection.
-	places chan struct{}
-	closed chan struct{}
-	once   sync.Once
+	places     chan struct{}
+	closed     chan struct{}
+	once       sync.Once
+	handshakes int
 }
 
 // New puts a door in front of a TCP listener.
@@ -43,7 +45,11 @@ func New(l net.Listener, c Config) *Door {
 	return &Door{Listener: l, config: c, places: make(chan struct{}, c.Connections), closed: make(chan struct{})}
 }
 
-// Accept waits for a place, and then for a connection.
+// handshakesInARow is how many TLS connections are accepted for each processor, before those that are open get their
+// turn. Clients open more when answers are slow, and a handshake costs several votes.
+const handshakesInARow = 8
+
+// Accept waits for a place, and then for a connection. It is for one goroutine.
 func (d *Door) Accept() (net.Conn, error) {
 	select {
 	case d.places <- struct{}{}:
@@ -58,6 +64,9 @@ func (d *Door) Accept() (net.Conn, error) {
 	c := &conn{Conn: socket, socket: socket, door: d}
 	if d.config.TLS == nil {
 		return c, nil
+	}
+	if d.handshakes++; d.handshakes%(handshakesInARow*runtime.GOMAXPROCS(0)) == 0 {
+		awaitOthers()
 	}
 	secure := secureConn{c, tls.Server(socket, d.config.TLS)}
 	c.Conn = secure.tls
@@ -94,9 +103,7 @@ func beneath(c net.Conn) *conn {
 // TurnAway answers a GIN request with 429 if the node is behind, and reports whether it has. It is for those that
 // the door cannot answer itself: the first of a connection, and one that comes in pieces or has an unusual shape.
 func TurnAway(w http.ResponseWriter, r *http.Request) bool {
-	c := r.Context().Value(connKey{}).(*conn)
-	c.door.config.Load.TakeTurn()
-	if !c.mustRefuse() {
+	if !r.Context().Value(connKey{}).(*conn).mustRefuse() {
 		return false
 	}
 	refuse(w, r)

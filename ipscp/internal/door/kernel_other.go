@@ -8,3 +8,5 @@ import (
 )
 
 func sinceArrival(net.Conn) time.Duration { return 0 }
+
+func awaitOthers() {}

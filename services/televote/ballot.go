@@ -66,9 +66,7 @@ func openBallotBox(ctx context.Context, db *database.DB, unclosed func() []pollI
 			return nil, err
 		}
 	}
-	if box.shelf, err = openShelf(ctx, db.Reader(), unclosed); err != nil {
-		return nil, err
-	}
+	box.shelf = openShelf(ctx, db.Reader(), unclosed, onError)
 	ctx, box.stop = context.WithCancel(context.WithoutCancel(ctx))
 	box.tending.Go(func() { box.shelf.tendRegularly(ctx, onError) })
 	box.Batcher = database.NewBatcher(db, box.store)

@@ -99,9 +99,13 @@ type shelf struct {
 	ledgers map[pollID]*ledger
 }
 
-func openShelf(ctx context.Context, reader *sql.DB, wanted func() []pollID) (*shelf, error) {
+// openShelf reads the wanted ledgers. One that cannot be read fails its own poll's votes, and no other call.
+func openShelf(ctx context.Context, reader *sql.DB, wanted func() []pollID, onError func(error)) *shelf {
 	s := &shelf{reader: reader, wanted: wanted, ledgers: map[pollID]*ledger{}}
-	return s, s.tend(ctx, time.Now())
+	if err := s.tend(ctx, time.Now()); err != nil {
+		onError(err)
+	}
+	return s
 }
 
 // take returns a poll's ledger, which may be behind.

@@ -215,9 +215,11 @@ func TestLedgerThatIsBeingReadHoldsUpNoOtherPoll(t *testing.T) {
 }
 
 func TestDamagedLedgerFailsOnlyItsOwnPoll(t *testing.T) {
-	s := startNode(t, sqlite(t))
+	source := sqlite(t)
+	s := startNode(t, source)
 	damaged, whole := s.addPoll(t, "a"), s.addPoll(t, "b")
 	s.execute(t, insertPage, damaged, 1, []byte{255})
+	s = startNode(t, source)
 	if err := s.box.shelf.tend(t.Context(), time.Now()); !errors.Is(err, errDamaged) || !s.box.shelf.has(whole, time.Now()) {
 		t.Errorf("tending gives %v, or stops there", err)
 	}

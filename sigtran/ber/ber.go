@@ -210,15 +210,17 @@ func Primitive(tag Tag, content []byte) Element { return Element{Tag: tag, Conte
 
 // Construct returns a constructed element. It leaves out the children that are zero.
 func Construct(tag Tag, children ...Element) Element {
-	size := 0
-	for i := range children {
-		size += len(children[i].Content) + 4
+	return Element{Tag: tag, Constructed: true, Content: appendAll(make([]byte, 0, 64), children)}
+}
+
+// appendAll leaves the allocation to its caller, as appendChildren does.
+//
+//go:noinline
+func appendAll(b []byte, elements []Element) []byte {
+	for i := range elements {
+		b = elements[i].Append(b)
 	}
-	content := make([]byte, 0, size)
-	for i := range children {
-		content = children[i].Append(content)
-	}
-	return Element{Tag: tag, Constructed: true, Content: content}
+	return b
 }
 
 // Append appends the element's encoding to b. The zero Element appends nothing.

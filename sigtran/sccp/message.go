@@ -125,8 +125,8 @@ func (m *Message) Append(b []byte) ([]byte, error) {
 	if !ok {
 		return nil, fmt.Errorf("cannot encode SCCP message %s", m.Type)
 	}
-	called, calledErr := m.Called.encode()
-	calling, callingErr := m.Calling.encode()
+	called, calledErr := m.Called.encode(make([]byte, 16))
+	calling, callingErr := m.Calling.encode(make([]byte, 16))
 	if err := cmp.Or(calledErr, callingErr); err != nil {
 		return nil, err
 	}

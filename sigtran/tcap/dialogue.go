@@ -191,7 +191,9 @@ func (d *Dialogue) receive(u *sccp.Unitdata, in *Message, fault error) {
 	if fault != nil {
 		d.endpoint.report(u.Calling, fmt.Errorf("%s: %w", in.Type, fault))
 	}
-	d.review()
+	if !first || d.state == Ended { // a new dialogue is timed once its user has let it stand
+		d.review()
+	}
 	if !first || d.state != Ended {
 		d.indicate(indication)
 	}

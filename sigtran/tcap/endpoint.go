@@ -169,7 +169,9 @@ func (e *Endpoint) Unitdata(u sccp.Unitdata) {
 	} else {
 		d.receive(&u, &m, fault)
 	}
-	d.deliver()
+	if d.deliver(); d.state == InitiationReceived && d.guard == nil {
+		d.review()
+	}
 }
 
 // expectsAnswer reports whether a message of this type leaves its sender with a transaction. One of an

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -113,9 +114,22 @@ func (s *shell) kamailio() *peer.Process {
 	return p
 }
 
-func (s *shell) sipVotes(to string) func() {
+// sipVotes returns a function that votes by SIPp, and reports its latency, which SIPp gives in whole milliseconds.
+func (s *shell) sipVotes(b *testing.B, to string) func() {
 	return func() {
-		s.sipp("vote.xml", peer.Port(s.t), fmt.Sprintf("%s -s 1_song_poll -r %d -m %d", to, voteRate, voteRate**benchSeconds)).Wait()
+		votes := voteRate * *benchSeconds
+		p := s.sipp("vote.xml", peer.Port(b), fmt.Sprintf("%s -s 1_song_poll -r %d -m %d -trace_rtt -rtt_freq %[2]d", to, voteRate, votes))
+		p.Wait()
+		text, err := os.ReadFile(filepath.Join(p.Cmd.Dir, fmt.Sprintf("vote_%d_rtt.csv", p.Cmd.Process.Pid)))
+		var times []float64
+		for _, row := range regexp.MustCompile(`;([\d.]+);`).FindAllSubmatch(text, -1) {
+			ms, _ := strconv.ParseFloat(string(row[1]), 64)
+			times = append(times, ms)
+		}
+		if slices.Sort(times); len(times) != votes {
+			b.Fatalf("SIPp has timed %d of %d votes (%v)", len(times), votes, err)
+		}
+		b.ReportMetric(times[votes*99/100], "ms-p99")
 	}
 }
 
@@ -146,11 +160,11 @@ func BenchmarkAgainstKamailio(b *testing.B) {
 	var vote, call float64
 	b.Run("KamailioVote", func(b *testing.B) {
 		s := benchShell(b)
-		vote = cost(b, s.kamailio(), voteRate, s.sipVotes(kamailioAddress))
+		vote = cost(b, s.kamailio(), voteRate, s.sipVotes(b, kamailioAddress))
 	})
 	b.Run("SIPVote", func(b *testing.B) {
 		n := benchShell(b).target(calleePort)
-		n.measure(b, voteRate, vote, n.sipVotes(n.sip))
+		n.measure(b, voteRate, vote, n.sipVotes(b, n.sip))
 		n.hasVotes(voteRate * *benchSeconds)
 	})
 	b.Run("INAPVote", func(b *testing.B) {
@@ -171,6 +185,16 @@ func BenchmarkAgainstKamailio(b *testing.B) {
 		n.sipp("callee.xml", calleePort, "")
 		n.measure(b, callRate, call, n.loading(b, "isup", "+4570000001", callRate))
 	})
+}
+
+// BenchmarkPostgreSQL measures a node and its server. That does not sync its disk, so the latency is too low.
+func BenchmarkPostgreSQL(b *testing.B) {
+	server := peer.StartPostgres(b)
+	n := benchShell(b).targetWith(calleePort, variant{postgres: server})
+	before := cpu(b, server.PID())
+	n.measure(b, voteRate, 0, n.loading(b, "inap", "+4590000001", voteRate))
+	b.ReportMetric(float64((cpu(b, server.PID())-before).Microseconds())/float64(voteRate**benchSeconds), "server-µs/call")
+	n.hasVotes(voteRate * *benchSeconds)
 }
 
 func (n target) metric(name string) float64 {

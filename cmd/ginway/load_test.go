@@ -23,7 +23,7 @@ type target struct {
 }
 
 const targetConfig = `
-database: sqlite:ginway.db
+database: "%s"
 numbering: {country_code: 45}
 http: {listen: "127.0.0.1:0", admin_token: secret, tls: %s}
 sip:
@@ -43,18 +43,26 @@ routes: [{called: "+4570*", trunk: voip}]
 
 func (s *shell) target(calleePort int) target {
 	s.t.Helper()
-	return s.targetOver(calleePort, false)
+	return s.targetWith(calleePort, variant{})
 }
 
-// targetOver is target with a choice of HTTPS.
-func (s *shell) targetOver(calleePort int, https bool) target {
+// A variant says how a target differs from the usual one.
+type variant struct {
+	https    bool
+	postgres *peer.Postgres
+}
+
+func (s *shell) targetWith(calleePort int, v variant) target {
 	s.t.Helper()
 	peer.LoopbackCertificate(s.t, s.directory)
-	certificate := "null"
-	if https {
+	database, certificate := "sqlite:ginway.db", "null"
+	if v.postgres != nil {
+		database = v.postgres.URL
+	}
+	if v.https {
 		certificate = "{certificate: certificate.pem, key: key.pem}"
 	}
-	s.write("target.yaml", fmt.Sprintf(targetConfig, certificate, calleePort))
+	s.write("target.yaml", fmt.Sprintf(targetConfig, database, certificate, calleePort))
 	n := target{server: s.serve("target.yaml")}
 	n.sip, n.link, n.url = strings.TrimPrefix(n.address("sip"), "udp://"), n.address("m3ua"), n.address("http")
 	authorities, err := config.Authorities(filepath.Join(s.directory, "certificate.pem"))

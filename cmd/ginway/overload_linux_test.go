@@ -130,7 +130,7 @@ func slowed(b *testing.B, https bool) target {
 	b.Helper()
 	s := benchShell(b)
 	s.env = []string{"GOMAXPROCS=1"}
-	n := s.targetOver(calleePort, https)
+	n := s.targetWith(calleePort, variant{https: https})
 	n.sipp("callee.xml", calleePort, "")
 	n.slowDown(b)
 	return n

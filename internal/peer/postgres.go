@@ -84,3 +84,6 @@ func (p *Postgres) Crash() {
 	_ = p.server.Cmd.Cancel()
 	_ = p.server.Exit()
 }
+
+// PID returns the ID of the server's first process, of which the others are children.
+func (p *Postgres) PID() int { return p.server.Cmd.Process.Pid }

@@ -94,7 +94,7 @@ func BenchmarkOverload(b *testing.B) {
 		{"SIPVote", 1200, bySIPp("vote.xml", "-s 1_song_poll"), false},
 		{"INAPVote", 2100, byLoad("inap", "--called +4590000001"), false},
 		{"SOAPVote", 800, byLoad("soap", "--called +4590000001"), false},
-		{"HTTPSVote", 600, byLoad("soap", "--called +4590000001 --connections 1000"), true},
+		{"HTTPSVote", 600, byLoad("soap", "--called +4590000001 --connections 500"), true},
 	} {
 		b.Run(work.name, func(b *testing.B) {
 			const stepSeconds = 12

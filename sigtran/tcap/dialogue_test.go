@@ -236,6 +236,18 @@ func TestAnIdleDialogueIsAborted(t *testing.T) {
 	})
 }
 
+func TestABeginThatItsUserNeverAnswersIsAborted(t *testing.T) {
+	scenario(t, tcap.Config{IdleTimeout: time.Minute}, func(_ *testing.T, r *rig) {
+		r.arrive(tcap.Message{Type: tcap.Begin, Origin: theirs})
+		pass(time.Minute - 1)
+		r.told(tcap.Indication{Kind: tcap.Begun})
+		pass(1)
+		r.told(tcap.Indication{Kind: tcap.ProviderAborted, Err: tcap.ErrIdle})
+		r.expect(tcap.Message{Type: tcap.Abort, Destination: theirs})
+		r.holds(0)
+	})
+}
+
 func TestAPrearrangedEndIsSilent(t *testing.T) {
 	scenario(t, tcap.Config{}, func(_ *testing.T, r *rig) {
 		r.active(tcap.Invoke{ID: 1}).Close()

@@ -25,7 +25,8 @@ func sinceArrival(c net.Conn) (d time.Duration) {
 	return d
 }
 
-// awaitOthers returns once every socket that is ready now has had its turn. The kernel reports them in order, so
+// awaitOthers returns once the reader of every socket that is ready now has been woken. The last of them may not
+// have run yet, but are queued already when the caller starts new work. The kernel reports sockets in order, so
 // this makes a descriptor of its own ready, and waits to hear of it. It gives up if there is none to spare.
 func awaitOthers() {
 	fd, err := unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC)

@@ -1,0 +1,51 @@
+package door
+
+import (
+	"os"
+	"runtime"
+	"sync/atomic"
+	"testing"
+)
+
+// Yielding does not make the runtime ask the kernel what is ready, so only awaitOthers can wake the reader in time.
+// The runtime's monitor asks too, every 10 ms, and may decide a round either way.
+func TestAwaitOthersWakesTheReadersOfWhatIsReady(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	r, w, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _, _ = r.Close(), w.Close() }()
+	const rounds = 100
+	woken := 0
+	for range rounds {
+		var read atomic.Bool
+		done := make(chan error)
+		go func() {
+			_, err := r.Read(make([]byte, 1))
+			read.Store(true)
+			done <- err
+		}()
+		yield()
+		if _, err := w.WriteString("a"); err != nil {
+			t.Fatal(err)
+		}
+		awaitOthers()
+		if yield(); read.Load() {
+			woken++
+		}
+		if err := <-done; err != nil {
+			t.Fatal(err)
+		}
+	}
+	if woken < rounds/2 {
+		t.Errorf("the reader is woken in %d rounds of %d", woken, rounds)
+	}
+}
+
+// yield lets what is runnable run. Once is not enough: now and then the scheduler picks the caller again.
+func yield() {
+	for range 3 {
+		runtime.Gosched()
+	}
+}

@@ -1,6 +1,7 @@
 package door
 
 import (
+	"errors"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -44,7 +45,7 @@ func (c *conn) Read(p []byte) (int, error) {
 			return 0, err
 		}
 		refusal := c.follow(p[:n])
-		if refusal == nil || err != nil {
+		if refusal == nil {
 			return n, err
 		}
 		now := time.Now()
@@ -103,6 +104,14 @@ func (c *conn) mustRefuse() bool {
 		return true
 	}
 	return c.door.config.Load.Overloaded()
+}
+
+// CloseWrite is how a server ends its answer to a request that it will not read to the end.
+func (c *conn) CloseWrite() error {
+	if half, ok := c.Conn.(interface{ CloseWrite() error }); ok {
+		return half.CloseWrite()
+	}
+	return errors.ErrUnsupported
 }
 
 func (c *conn) Close() error {

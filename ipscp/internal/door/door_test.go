@@ -3,6 +3,7 @@ package door
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -18,6 +19,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"github.com/ginway/ginway/internal/overload"
@@ -28,6 +30,7 @@ import (
 type house struct {
 	t       *testing.T
 	door    *Door
+	server  *http.Server
 	load    overload.Meter
 	handled atomic.Int32
 	// trust is for clients, if the house has TLS.
@@ -50,11 +53,18 @@ func (h *house) serve(l net.Listener) *house {
 	server := &http.Server{ConnContext: ConnContext, ConnState: ConnState, ReadHeaderTimeout: time.Minute}
 	server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h.handled.Add(1)
-		if !strings.HasPrefix(r.URL.Path, "/gin/") || !TurnAway(w, r) {
+		switch {
+		case r.URL.Path == "/tls":
+			_, _ = io.WriteString(w, tls.VersionName(r.TLS.Version))
+		case r.URL.Path == "/stream":
+			_ = http.NewResponseController(w).Flush()
+			<-r.Context().Done()
+		case !strings.HasPrefix(r.URL.Path, "/gin/") || !TurnAway(w, r):
 			body, _ := io.ReadAll(r.Body)
 			_, _ = w.Write(body)
 		}
 	})
+	h.server = server
 	go func() { _ = server.Serve(l) }()
 	h.t.Cleanup(func() { _ = server.Close() })
 	return h
@@ -68,6 +78,12 @@ func open(t *testing.T) *house {
 
 func openWithTLS(t *testing.T) *house {
 	t.Helper()
+	h := newHouseWithTLS(t)
+	return h.serve(h.door)
+}
+
+func newHouseWithTLS(t *testing.T) *house {
+	t.Helper()
 	h, directory := newHouse(t, 1), t.TempDir()
 	peer.LoopbackCertificate(t, directory)
 	pair, err := tls.LoadX509KeyPair(filepath.Join(directory, "certificate.pem"), filepath.Join(directory, "key.pem"))
@@ -76,7 +92,7 @@ func openWithTLS(t *testing.T) *house {
 	}
 	h.door.config.TLS, h.trust = &tls.Config{Certificates: []tls.Certificate{pair}}, &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "127.0.0.1"}
 	h.trust.RootCAs.AddCert(pair.Leaf)
-	return h.serve(h.door)
+	return h
 }
 
 type client struct {
@@ -176,6 +192,28 @@ func TestRequestThatOvertakesItsServerLosesNoByte(t *testing.T) {
 	}
 }
 
+// A lastWords gives its end together with its last bytes, as TLS does.
+type lastWords struct {
+	net.Conn
+	in  io.Reader
+	out bytes.Buffer
+}
+
+func (l *lastWords) Read(p []byte) (int, error)  { return l.in.Read(p) }
+func (l *lastWords) Write(p []byte) (int, error) { return l.out.Write(p) }
+func (*lastWords) SetDeadline(time.Time) error   { return nil }
+
+func TestRequestThatEndsItsConnectionIsRefusedOnce(t *testing.T) {
+	h, socket := newHouse(t, 1), &lastWords{in: iotest.DataErrReader(strings.NewReader(post("/gin/televote", "vote")))}
+	h.load.Forced.Store(true)
+	c := &conn{Conn: socket, socket: socket, door: h.door}
+	c.rest()
+	if n, err := c.Read(make([]byte, 4096)); n != 0 || !errors.Is(err, io.EOF) || h.load.Refusals() != 1 {
+		t.Errorf("the server gets %d bytes and %v, after %d refusals", n, err, h.load.Refusals())
+	}
+	client{t: t, in: bufio.NewReader(&socket.out)}.expect(http.StatusTooManyRequests, "overloaded")
+}
+
 func TestDoorAnswersNothingButAWholeRequestInItsTurn(t *testing.T) {
 	const ok, refused = http.StatusOK, http.StatusTooManyRequests
 	vote, other := post("/gin/televote", "vote"), post("/other", "other")
@@ -258,6 +296,64 @@ func TestFailedHandshakeIsExplainedAndGivesUpItsPlace(t *testing.T) {
 	}
 	h.trust = trust
 	h.dial().send(post("/other", "secret")).expect(http.StatusOK, "secret")
+}
+
+func TestSilentClientIsDroppedBeforeItsHandshake(t *testing.T) {
+	h := newHouseWithTLS(t)
+	h.door.config.Handshake, h.trust = time.Millisecond, nil
+	if _, err := h.serve(h.door).dial().in.ReadByte(); !errors.Is(err, io.EOF) {
+		t.Errorf("the client gets %v", err)
+	}
+}
+
+func TestHandlerSeesTLSAndAHangUp(t *testing.T) {
+	h := openWithTLS(t)
+	c := h.dial().send(post("/tls", "")).expect(http.StatusOK, "TLS 1.3")
+	if line, err := c.send(post("/stream", "")).in.ReadString('\n'); !strings.HasPrefix(line, "HTTP/1.1 200 ") {
+		t.Fatalf("the stream starts with %q and %v", line, err)
+	}
+	_ = c.Close()
+	h.dial().send(post("/other", "next")).expect(http.StatusOK, "next") // it needs the stream's place
+}
+
+func TestServerCanEndOnlyItsOwnSide(t *testing.T) {
+	for _, h := range []*house{newHouse(t, 1), newHouseWithTLS(t)} {
+		c := h.dial()
+		accepted, err := h.door.Accept()
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { _ = accepted.Close() })
+		half, ok := accepted.(interface{ CloseWrite() error })
+		if !ok {
+			t.Fatal("the server finds no CloseWrite")
+		}
+		go func() {
+			_, _ = io.WriteString(accepted, "no")
+			_ = half.CloseWrite()
+		}()
+		if got, err := io.ReadAll(c); string(got) != "no" || err != nil {
+			t.Fatalf("the client gets %q and %v", got, err)
+		}
+		c.send("more")
+		if _, err := io.ReadFull(accepted, make([]byte, 4)); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestShutdownEndsAConnectionThatIsBeingRefused(t *testing.T) {
+	h, vote := openWithTLS(t), post("/gin/televote", "vote")
+	h.load.Forced.Store(true)
+	c := h.dial().send(vote).expect(http.StatusTooManyRequests, "").send(vote).expect(http.StatusTooManyRequests, "")
+	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+	defer cancel()
+	if err := h.server.Shutdown(ctx); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := c.in.ReadByte(); !errors.Is(err, io.EOF) {
+		t.Errorf("the client gets %v", err)
+	}
 }
 
 // FuzzRequestEndsWhereTheServerThinks compares with net/http. A request that it refuses ends the connection.

@@ -109,13 +109,13 @@ const (
 // titleHeader gives each form of title the number of bytes before its digits.
 var titleHeader = [...]int{0, 1, 1, 2, 3}
 
-// encode writes in room, if that is enough.
-func (a Address) encode(room []byte) ([]byte, error) {
+// encode writes over b, if that has room.
+func (a Address) encode(b []byte) ([]byte, error) {
 	t := a.Title
 	if t.Form > 4 || a.PointCode > mtp3.MaxPointCode || t.Plan > 0x0f || t.Nature > 0x7f {
 		return nil, fmt.Errorf("address %s has a field out of range", a)
 	}
-	b := append(room[:0], t.Form<<2)
+	b = append(b[:0], t.Form<<2)
 	if !a.RouteOnTitle {
 		b[0] |= routeOnSSN
 	}

@@ -30,22 +30,14 @@ func (f fingerprint) String() string { return hex.EncodeToString(f[:]) }
 const repeatWindow = 5 * time.Second
 
 // copies holds the call of each Begin of the last few seconds.
-type copies struct {
-	recent, older map[fingerprint]record.ID
-	since         time.Time
-}
+type copies struct{ window[fingerprint, record.ID] }
 
 // identify returns the call of an earlier copy of a Begin, or else notes and returns fresh.
 func (c *copies) identify(f fingerprint, fresh record.ID, now time.Time) record.ID {
-	if age := now.Sub(c.since); age > repeatWindow {
-		c.older, c.recent, c.since = c.recent, make(map[fingerprint]record.ID, len(c.recent)), now
-		if age > 2*repeatWindow {
-			c.older = nil
-		}
-	}
-	if id := cmp.Or(c.recent[f], c.older[f]); id != 0 {
+	c.advance(now, repeatWindow)
+	if id := cmp.Or(c.current[f], c.last[f]); id != 0 {
 		return id
 	}
-	c.recent[f] = fresh
+	c.current[f] = fresh
 	return fresh
 }

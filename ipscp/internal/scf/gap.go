@@ -17,22 +17,10 @@ const (
 var congestion = isup.Cause{Value: isup.Congestion, Location: isup.AtLocalNetwork}
 
 // An intake counts the calls that are admitted from each switch, in this second and in the one before.
-type intake struct {
-	current, last map[string]int
-	since         time.Time
-}
-
-func (in *intake) advance(now time.Time) {
-	if age := now.Sub(in.since); age >= time.Second {
-		in.last, in.current, in.since = in.current, map[string]int{}, now
-		if age >= 2*time.Second {
-			in.last = nil
-		}
-	}
-}
+type intake struct{ window[string, int] }
 
 func (in *intake) add(source string, now time.Time) {
-	in.advance(now)
+	in.advance(now, time.Second)
 	in.current[source]++
 }
 
@@ -40,7 +28,7 @@ func (in *intake) add(source string, now time.Time) {
 // to offer: half of the time between two calls is then the gap, and half the wait for the next. A gap is in
 // whole milliseconds, so for over 1,000 calls a second there is none.
 func (in *intake) gapFor(source string, now time.Time) time.Duration {
-	in.advance(now)
+	in.advance(now, time.Second)
 	rate := max(in.last[source], in.current[source], 1)
 	return min((time.Second / time.Duration(2*rate)).Round(time.Millisecond), longestGap)
 }

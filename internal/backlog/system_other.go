@@ -2,8 +2,14 @@
 
 package backlog
 
-import "io"
+import (
+	"io"
+	"time"
+)
 
 func isEmpty(io.Reader) bool { return false }
 
 func wakeMonitor() {}
+
+// SinceArrival returns 0, since only Linux is asked.
+func SinceArrival(io.Reader) time.Duration { return 0 }

@@ -26,8 +26,8 @@ type Line struct {
 	first, last time.Time
 }
 
-// TooLate reports whether a request is to be refused, given how to measure its wait. A pause of the whole process makes many late at once,
-// so they must have kept coming for a while.
+// TooLate reports whether a request is to be refused, given how to measure its wait. A pause of the whole process
+// makes many late at once, so they must have kept coming for a while.
 func (l *Line) TooLate(measure func() time.Duration) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/ginway/ginway/internal/backlog"
 	"github.com/ginway/ginway/internal/overload"
 )
 
@@ -71,7 +72,7 @@ func (c *conn) readTimed(p []byte) (int, error) {
 	return held + n, err
 }
 
-func (c *conn) waited() time.Duration { return sinceArrival(c.socket) }
+func (c *conn) waited() time.Duration { return backlog.SinceArrival(c.socket) }
 
 // follow takes the next bytes. If they are one whole request that is to be refused, it returns the answer.
 func (c *conn) follow(data []byte) *answer {

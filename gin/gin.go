@@ -9,7 +9,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
@@ -55,6 +58,7 @@ type Request struct {
 	DryRun bool      `json:"dryRun,omitempty"`
 	At     time.Time `json:"at,omitzero"`
 	Details
+	Origin
 }
 
 // Time returns the moment that a service is to decide for.
@@ -158,6 +162,15 @@ type Element struct {
 	// Redirected is followed when the destination redirects the call. If it is empty, the call goes to the
 	// new addresses by itself.
 	Redirected Address `json:"redirected,omitempty"`
+	// RoutingNumber is what the call to ID is routed by, while ID stays the called number (RFC 4694). It is up to 15
+	// hexadecimal digits: national ones, or a plus sign and a country code first.
+	RoutingNumber string `json:"routingNumber,omitempty"`
+	// MaxDuration is how much talk the element allows before the call is released. It travels in whole seconds,
+	// rounded up. It covers all that the call goes on to, until another element of the response gives a limit.
+	MaxDuration time.Duration `json:"-"`
+	// Report asks for a Report when the call has ended. It covers all that the call goes on to, until another
+	// element of the response asks for one.
+	Report bool `json:"report,omitempty"`
 }
 
 // Limits on messages.
@@ -167,6 +180,8 @@ const (
 	// MaxText is the size in bytes of the longest address, name or call ID.
 	MaxText    = 1024
 	MaxTimeout = time.Hour
+	// longestTalk is the most seconds that an xs:int holds.
+	longestTalk = math.MaxInt32 * time.Second
 )
 
 // A field is a named piece of text in a message.
@@ -214,6 +229,9 @@ func (r *Request) Validate() error {
 	if _, err := r.At.MarshalText(); err != nil {
 		return fmt.Errorf("%w: %w", ErrBadRequest, errTime)
 	}
+	if r.ServiceKey != nil && *r.ServiceKey < 0 {
+		return fmt.Errorf("%w: serviceKey is negative", ErrBadRequest)
+	}
 	if err := checkText(r.fields()...); err != nil {
 		return fmt.Errorf("%w: %w", ErrBadRequest, err)
 	}
@@ -222,18 +240,13 @@ func (r *Request) Validate() error {
 
 // fields lists the request as the schema orders it.
 func (r *Request) fields() []field {
-	flag := map[bool]string{true: "true"}
-	at := ""
-	if !r.At.IsZero() {
-		at = r.At.Format(time.RFC3339Nano)
-	}
-	return []field{
-		{"called", string(r.Called)}, {"caller", string(r.Caller)}, {"callId", r.CallID}, {"withheld", flag[r.Withheld]},
-		{"originalCalled", string(r.OriginalCalled)}, {"network", string(r.Network)}, {"parallel", flag[r.Parallel]},
-		{"dryRun", flag[r.DryRun]}, {"at", at},
-		{"callerName", r.CallerName}, {"subject", r.Subject}, {"organization", r.Organization}, {"userAgent", r.UserAgent},
-		{"language", r.Language}, {"priority", r.Priority}, {"disposition", r.Disposition},
-	}
+	return append([]field{
+		{"called", string(r.Called)}, {"caller", string(r.Caller)}, {"callId", r.CallID},
+		{"withheld", flagText(r.Withheld)}, {"originalCalled", string(r.OriginalCalled)}, {"network", string(r.Network)},
+		{"parallel", flagText(r.Parallel)}, {"dryRun", flagText(r.DryRun)}, {"at", timeText(r.At)},
+		{"callerName", r.CallerName}, {"subject", r.Subject}, {"organization", r.Organization},
+		{"userAgent", r.UserAgent}, {"language", r.Language}, {"priority", r.Priority}, {"disposition", r.Disposition},
+	}, r.Origin.fields()...)
 }
 
 // Validate reports a response that breaks the protocol's rules.
@@ -249,6 +262,9 @@ func (r *Response) Validate() error {
 	return checkText(field{"note", r.Note})
 }
 
+// routingNumber allows the visual separators of a tel URI, and its scheme.
+var routingNumber = regexp.MustCompile(`^(?i:tel:)?(\+\d|[[:xdigit:]])([-.()]?[[:xdigit:]]){0,14}$`)
+
 func (e *Element) validate(earlier []Element) error {
 	switch {
 	case e.ID == "":
@@ -257,6 +273,10 @@ func (e *Element) validate(earlier []Element) error {
 		return fmt.Errorf("also has over %d addresses", MaxAlso)
 	case e.Timeout < 0 || e.Timeout > MaxTimeout:
 		return fmt.Errorf("timeout is not between 0 and %.0f seconds", MaxTimeout.Seconds())
+	case e.MaxDuration < 0 || e.MaxDuration > longestTalk:
+		return fmt.Errorf("maxDuration is not between 0 and %d seconds", math.MaxInt32)
+	case e.RoutingNumber != "" && !routingNumber.MatchString(e.RoutingNumber):
+		return errors.New("routingNumber is not up to 15 hexadecimal digits, with or without a plus sign")
 	}
 	for i := range earlier {
 		if e.Name != "" && earlier[i].Name == e.Name {
@@ -268,18 +288,44 @@ func (e *Element) validate(earlier []Element) error {
 
 // fields lists the element as the schema orders it.
 func (e *Element) fields() []field {
-	timeout := ""
-	if e.Timeout > 0 {
-		timeout = fmt.Sprint(e.seconds())
-	}
 	fields := []field{
 		{"id", string(e.ID)}, {"normalTerm", string(e.NormalTerm)}, {"bussy", string(e.Busy)},
-		{"noAnswer", string(e.NoAnswer)}, {"name", e.Name}, {"timeout", timeout}, {"failure", string(e.Failure)},
+		{"noAnswer", string(e.NoAnswer)}, {"name", e.Name}, {"timeout", countText(int(seconds(e.Timeout)))},
+		{"failure", string(e.Failure)},
 	}
 	for _, also := range e.Also {
 		fields = append(fields, field{"also", string(also)})
 	}
-	return append(fields, field{"callerName", e.CallerName}, field{"redirected", string(e.Redirected)})
+	return append(fields,
+		field{"callerName", e.CallerName}, field{"redirected", string(e.Redirected)},
+		field{"routingNumber", e.RoutingNumber}, field{"maxDuration", countText(int(seconds(e.MaxDuration)))},
+		field{"report", flagText(e.Report)})
 }
 
-func (e *Element) seconds() int32 { return int32((e.Timeout + time.Second - 1) / time.Second) }
+// seconds returns a duration as it travels.
+func seconds(d time.Duration) int32 { return int32(wholeSeconds(d) / time.Second) }
+
+// wholeSeconds rounds a duration up.
+func wholeSeconds(d time.Duration) time.Duration { return (d + time.Second - 1).Truncate(time.Second) }
+
+// flagText, countText and timeText return the empty text for a zero value, which leaves the field out.
+func flagText(set bool) string {
+	if !set {
+		return ""
+	}
+	return "true"
+}
+
+func countText(n int) string {
+	if n <= 0 {
+		return ""
+	}
+	return strconv.Itoa(n)
+}
+
+func timeText(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.Format(time.RFC3339Nano)
+}

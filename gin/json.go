@@ -17,7 +17,8 @@ type jsonResponse struct {
 
 type jsonElement struct {
 	Element
-	Seconds int32 `json:"timeout,omitempty"`
+	Seconds     int32 `json:"timeout,omitempty"`
+	TalkSeconds int32 `json:"maxDuration,omitempty"`
 	// Bussy is the spelling that XML uses. It is read, and never written.
 	Bussy Address `json:"bussy,omitempty"`
 }
@@ -26,7 +27,7 @@ type jsonElement struct {
 func (r Response) MarshalJSON() ([]byte, error) {
 	wire := jsonResponse{N: new(len(r.Elements)), Elements: make([]jsonElement, len(r.Elements)), Note: r.Note}
 	for i, e := range r.Elements {
-		wire.Elements[i] = jsonElement{Element: e, Seconds: e.seconds()}
+		wire.Elements[i] = jsonElement{Element: e, Seconds: seconds(e.Timeout), TalkSeconds: seconds(e.MaxDuration)}
 	}
 	return json.Marshal(wire)
 }
@@ -42,7 +43,9 @@ func (r *Response) UnmarshalJSON(b []byte) error {
 	}
 	*r = Response{Note: wire.Note}
 	for _, e := range wire.Elements {
-		e.Busy, e.Timeout = cmp.Or(e.Busy, e.Bussy), time.Duration(e.Seconds)*time.Second
+		e.Busy = cmp.Or(e.Busy, e.Bussy)
+		e.Timeout = time.Duration(e.Seconds) * time.Second
+		e.MaxDuration = time.Duration(e.TalkSeconds) * time.Second
 		r.Elements = append(r.Elements, e.Element)
 	}
 	if wire.N != nil {

@@ -5,9 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
 )
 
 // A fault is a refusal that the service put into words itself.
@@ -99,24 +97,24 @@ func (r *reply) take(n *node) error {
 	return r.collect(n)
 }
 
-// integer reads an xs:int. One that is absent, empty or nil is 0.
-func integer(n *node) (int, error) {
-	value, err := strconv.ParseInt(cmp.Or(n.text(), "0"), 10, 32)
-	if err != nil {
-		return 0, fmt.Errorf("%s is not a whole number", n.Name.Local)
-	}
-	return int(value), nil
-}
-
 func readElement(n *node) (Element, error) {
-	address := func(name string) Address { return Address(n.child(name).text()) }
-	seconds, err := integer(n.child("timeout"))
-	return Element{
-		ID: address("id"), NormalTerm: address("normalTerm"), Busy: cmp.Or(address("bussy"), address("busy")),
-		NoAnswer: address("noAnswer"), Name: n.child("name").text(), Timeout: time.Duration(seconds) * time.Second,
-		Failure: address("failure"), Also: readAlso(n), CallerName: n.child("callerName").text(),
-		Redirected: address("redirected"),
-	}, err
+	f := fieldReader{parent: n}
+	e := Element{
+		ID:            f.address("id"),
+		NormalTerm:    f.address("normalTerm"),
+		Busy:          cmp.Or(f.address("bussy"), f.address("busy")),
+		NoAnswer:      f.address("noAnswer"),
+		Name:          f.text("name"),
+		Timeout:       f.seconds("timeout"),
+		Failure:       f.address("failure"),
+		Also:          readAlso(n),
+		CallerName:    f.text("callerName"),
+		Redirected:    f.address("redirected"),
+		RoutingNumber: f.text("routingNumber"),
+		MaxDuration:   f.seconds("maxDuration"),
+		Report:        f.flag("report"),
+	}
+	return e, f.err
 }
 
 // readAlso takes repeated elements, or an array. It stops one past the limit, for Validate to refuse.

@@ -131,26 +131,38 @@ func (e *envelope) request() (r Request, err error) {
 	if name := e.payload.Name; name.Local != "invoke" || name.Space != Namespace {
 		return r, fmt.Errorf("the operation is {%s}%s, and the only one is {%s}invoke", name.Space, name.Local, Namespace)
 	}
-	text := func(name string) string { return e.payload.child(name).text() }
-	flag := func(name string) bool {
-		set, parseErr := strconv.ParseBool(cmp.Or(text(name), "false"))
-		if parseErr != nil {
-			err = fmt.Errorf("%s is neither true nor false", name)
-		}
-		return set
-	}
+	f := fieldReader{parent: e.payload}
 	r = Request{
-		Called: Address(text("called")), Caller: Address(text("caller")), CallID: text("callId"), Withheld: flag("withheld"),
-		OriginalCalled: Address(text("originalCalled")), Network: Network(text("network")), Parallel: flag("parallel"), DryRun: flag("dryRun"),
+		Called:         f.address("called"),
+		Caller:         f.address("caller"),
+		CallID:         f.text("callId"),
+		Withheld:       f.flag("withheld"),
+		OriginalCalled: f.address("originalCalled"),
+		Network:        Network(f.text("network")),
+		Parallel:       f.flag("parallel"),
+		DryRun:         f.flag("dryRun"),
+		At:             f.time("at", errTime),
 		Details: Details{
-			CallerName: text("callerName"), Subject: text("subject"), Organization: text("organization"), UserAgent: text("userAgent"),
-			Language: text("language"), Priority: text("priority"), Disposition: text("disposition"),
+			CallerName:   f.text("callerName"),
+			Subject:      f.text("subject"),
+			Organization: f.text("organization"),
+			UserAgent:    f.text("userAgent"),
+			Language:     f.text("language"),
+			Priority:     f.text("priority"),
+			Disposition:  f.text("disposition"),
+		},
+		Origin: Origin{
+			DetectionPoint: DetectionPoint(f.text("detectionPoint")),
+			IMSI:           f.text("imsi"),
+			Location:       f.address("location"),
+			Redirecting:    f.address("redirecting"),
+			Category:       Category(f.text("category")),
 		},
 	}
-	if at := text("at"); at != "" && r.At.UnmarshalText([]byte(at)) != nil {
-		return r, errTime
+	if f.text("serviceKey") != "" {
+		r.ServiceKey = new(int32(f.integer("serviceKey")))
 	}
-	return r, err
+	return r, f.err
 }
 
 var errTime = errors.New("at is not a time with its zone, such as 2026-01-31T09:00:00Z")

@@ -61,6 +61,12 @@ type Step struct {
 	Via []Hop
 	// Parallel goes with Invoke, within a branch of a Fork.
 	Parallel bool
+	// RoutingNumber goes with Ring, and with Fork for its first branch. It is empty where no element gave one.
+	RoutingNumber string
+	// MaxDuration and Report go with Ring and Fork. MaxDuration is the talk that is left of the tightest limit, in
+	// whole seconds, or zero for no limit. With either, the front end calls Walk.Answer at the answer.
+	MaxDuration time.Duration
+	Report      bool
 }
 
 // A Hop is an address that a call was sent on from.
@@ -87,7 +93,7 @@ type Walk struct {
 	frames []frame
 	// outer holds what a branch inherits: the frames of the walks that it forked from.
 	outer  []frame
-	visits *int
+	shared *shared
 	// contacts are those of the latest redirection.
 	contacts []Address
 	// address is the destination in hand, and passed the services that have let it through.
@@ -95,6 +101,12 @@ type Walk struct {
 	passed  []Invocation
 	// forking says that the last step was Fork, and parallel that this walk is within a branch of one.
 	forking, parallel bool
+}
+
+// shared is what a walk and all its branches have in common.
+type shared struct {
+	visits int
+	meter  Meter
 }
 
 // A frame is one service's graph, and the walk's place in it.
@@ -107,10 +119,13 @@ type frame struct {
 	after    *Outcome
 	// since is when the walk got to the element that it is at.
 	since time.Time
+	// accounts is nil, or holds an account or nil for each of the elements.
+	accounts []*account
+	cover    cover
 }
 
 // NewWalk returns a walk that finds services through lookup, which may be nil.
-func NewWalk(lookup Lookup) *Walk { return &Walk{lookup: lookup, visits: new(int)} }
+func NewWalk(lookup Lookup) *Walk { return &Walk{lookup: lookup, shared: new(shared)} }
 
 // Branch returns a walk for a destination that lies beyond the current one: a branch of a Fork, or the
 // target of a redirection. It shares this walk's limits and knows its loops.
@@ -119,7 +134,10 @@ func (w *Walk) Branch() *Walk {
 	if len(w.passed) > 0 {
 		outer = append(outer, frame{invoked: slices.Clone(w.passed)})
 	}
-	return &Walk{Clock: w.Clock, lookup: w.lookup, outer: outer, visits: w.visits, contacts: w.contacts, parallel: w.parallel || w.forking}
+	return &Walk{
+		Clock: w.Clock, lookup: w.lookup, outer: outer, shared: w.shared, contacts: w.contacts,
+		parallel: w.parallel || w.forking,
+	}
 }
 
 // Start returns the first step for a call to an address.
@@ -131,12 +149,32 @@ func (w *Walk) Enter(r Response) Step {
 		return w.resolve()
 	}
 	elements := r.Elements[:min(len(r.Elements), MaxElements)]
-	w.frames = append(w.frames, frame{invoked: w.passed, elements: elements, entered: 1, at: elements[0], since: w.now()})
+	f := frame{invoked: w.passed, elements: elements, since: w.now(), accounts: w.Meter().open(w.invoked(), elements)}
+	w.frames = append(w.frames, f.enter(0))
 	return w.visit(elements[0])
+}
+
+// invoked returns the invocation of the latest Invoke step.
+func (w *Walk) invoked() Invocation {
+	if len(w.passed) == 0 {
+		return Invocation{}
+	}
+	return w.passed[len(w.passed)-1]
+}
+
+// enter returns the frame as it is at one of its elements.
+func (f frame) enter(i int) frame {
+	f.entered |= 1 << i
+	f.at = f.elements[i]
+	if f.accounts != nil {
+		f.cover = f.cover.enter(f.accounts[i])
+	}
+	return f
 }
 
 // Next takes the outcome of the last step. A service that fails has the outcome Failure.
 func (w *Walk) Next(o Outcome) Step {
+	w.settle(o.result())
 	for i := range w.frames {
 		f := &w.frames[i]
 		if o == NormalTerm { // talk is not ringing
@@ -176,6 +214,7 @@ func (w *Walk) Redirected(contacts []Address) (Step, bool) {
 func (w *Walk) redirected(contacts []Address, last Step) (Step, bool) {
 	for i, f := range slices.Backward(w.frames) {
 		if f.catches() {
+			w.settle(ResultFailed)
 			w.frames, w.contacts = w.frames[:i+1], contacts[:min(len(contacts), MaxAlso)]
 			w.frames[i].at = Element{Failure: f.at.Redirected}
 			return w.follow(Failure, last), true
@@ -204,6 +243,7 @@ func (w *Walk) Continues(o Outcome) bool {
 
 // follow takes the innermost edge for an outcome, or else returns last.
 func (w *Walk) follow(o Outcome, last Step) Step {
+	w.settle(o.result())
 	for ; len(w.frames) > 0; w.frames = w.frames[:len(w.frames)-1] {
 		f := &w.frames[len(w.frames)-1]
 		if next, ok := f.edge(o); ok {
@@ -228,8 +268,7 @@ func (f frame) edge(o Outcome) (frame, bool) {
 	}
 	for i, e := range f.elements {
 		if target(e) && f.entered&(1<<i) == 0 {
-			f.entered, f.at = f.entered|1<<i, e
-			return f, true
+			return f.enter(i), true
 		}
 	}
 	f.at = Element{ID: to}
@@ -252,7 +291,9 @@ func (e *Element) edge(o Outcome) Address {
 var runaway = End{Status: 482, Cause: 25, Text: "Too many forwards"}
 
 func (w *Walk) visit(e Element) Step {
-	if *w.visits++; *w.visits > MaxVisits {
+	w.settle("")
+	w.shared.visits++
+	if w.shared.visits > MaxVisits {
 		w.frames = nil
 		return Step{Action: Release, End: runaway}
 	}
@@ -283,7 +324,7 @@ func (w *Walk) inTurn(addresses []Address) Step {
 // end finishes the graph that holds an End. To a graph outside it, that is the destination's outcome.
 //
 // A redirection goes to a graph outside that has an edge for one. Else it is walked here, if the caller
-// cannot take it or a graph outside has more to try.
+// cannot take it, the call is metered, or a graph outside has more to try.
 func (w *Walk) end(end End) Step {
 	outside := w.frames[:max(len(w.frames)-1, 0)]
 	if len(end.Contacts) > 0 {
@@ -291,14 +332,16 @@ func (w *Walk) end(end End) Step {
 			end.Contacts = slices.Replace(end.Contacts, i, i+1, w.contacts...)
 		}
 		if slices.ContainsFunc(outside, frame.catches) {
+			w.settle(ResultFailed)
 			w.frames = outside
 			step, _ := w.redirected(end.Contacts, Step{Action: Release, End: End{Status: 404}})
 			return step
 		}
-		if !w.Redirects || len(end.Contacts) == 0 || slices.ContainsFunc(outside, frame.hasMore) {
+		if !w.Redirects || w.Metered() || len(end.Contacts) == 0 || slices.ContainsFunc(outside, frame.hasMore) {
 			return w.inTurn(end.Contacts)
 		}
 	}
+	w.settle(end.outcome().result())
 	w.frames = outside
 	return w.follow(end.outcome(), Step{Action: Release, End: end})
 }
@@ -339,7 +382,8 @@ func (w *Walk) via() (hops []Hop) {
 	return hops
 }
 
-// inherit gives a step the shortest timeout, and the innermost caller's name, of the elements that led to it.
+// inherit gives a step what the elements that led to it ask for: the shortest timeout, the innermost caller's name,
+// the innermost routing number for its own address, and every limit and report.
 func (w *Walk) inherit(s Step) Step {
 	for _, frames := range [][]frame{w.outer, w.frames} {
 		for i := range frames {
@@ -348,7 +392,23 @@ func (w *Walk) inherit(s Step) Step {
 				s.Timeout = left
 			}
 			s.CallerName = cmp.Or(at.CallerName, s.CallerName)
+			if at.RoutingNumber != "" && w.spelling(at.ID) == w.spelling(w.address) {
+				s.RoutingNumber = at.RoutingNumber
+			}
 		}
 	}
-	return s
+	return w.meter(s)
+}
+
+// spelling returns the one spelling that the lookup gives an address, or the address itself if it passes no service.
+func (w *Walk) spelling(a Address) Address {
+	if w.lookup == nil {
+		return a
+	}
+	for _, invocation := range w.lookup(a) {
+		if invocation.Called != "" {
+			return invocation.Called
+		}
+	}
+	return a
 }

@@ -146,6 +146,9 @@ func (s *SCP) Ask(l *loop.Loop, name string, r *gin.Request, then func(gin.Respo
 	s.host.Ask(l, name, r, then)
 }
 
+// Report hands over a report for a service. It returns at once.
+func (s *SCP) Report(name string, r gin.Report) { s.host.Report(name, r) }
+
 // Accept is for tcap.Config.
 func (s *SCP) Accept(d *tcap.Dialogue, in tcap.Indication) tcap.Handler { return s.scf.Accept(d, in) }
 

@@ -20,14 +20,19 @@ type Form struct {
 	Password string `json:"password,omitempty" writeOnly:"true" doc:"Left out, the password stays as it is"`
 	Zone     string `json:"zone" required:"false" doc:"An IANA time zone; UTC if empty"`
 	Email    string `json:"email" required:"false"`
+	IMSI     string `json:"imsi,omitempty" doc:"6 to 15 digits. Services and SCPs are told it"`
 }
 
 // Form returns the subscriber without their password.
 func (s *Subscriber) Form() Form {
-	return Form{ID: string(s.ID), Name: s.Name, Number: string(s.Number), Zone: s.Zone, Email: s.Email}
+	return Form{
+		ID: string(s.ID), Name: s.Name, Number: string(s.Number), Zone: s.Zone, Email: s.Email, IMSI: string(s.IMSI),
+	}
 }
 
 var validID = regexp.MustCompile(`^[a-z0-9+][a-z0-9_.-]{0,63}$`)
+
+var validIMSI = regexp.MustCompile(`^[0-9]{6,15}$`)
 
 const maxText = 254
 
@@ -51,6 +56,10 @@ func (d *Directory) Read(f Form) (s *Subscriber, err error) {
 	}
 	if address, err := mail.ParseAddress(s.Email); s.Email != "" && (err != nil || address.Address != s.Email || len(s.Email) > maxText) {
 		return nil, refusal.Invalid("email", "%q is not a mail address", s.Email)
+	}
+	s.IMSI = IMSI(strings.TrimSpace(f.IMSI))
+	if s.IMSI != "" && !validIMSI.MatchString(string(s.IMSI)) {
+		return nil, refusal.Invalid("imsi", "%.40q is not an IMSI: use 6 to 15 digits", s.IMSI)
 	}
 	if f.Password != "" {
 		s.Credentials = newCredentials(d.plan, s, f.ID, f.Password)

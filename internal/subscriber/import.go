@@ -21,6 +21,7 @@ var columns = map[string]string{
 	"name": "name", "fullname": "name", "displayname": "name",
 	"number": "number", "phone": "number", "phonenumber": "number", "telephone": "number", "msisdn": "number",
 	"password": "password", "zone": "zone", "timezone": "zone", "email": "email", "mail": "email", "emailaddress": "email",
+	"imsi": "imsi",
 }
 
 // An Import is what a file would do to the directory.
@@ -57,7 +58,7 @@ func (d *Directory) Preview(file []byte) (*Import, error) {
 	}
 	table, err := sheet.Read(file, columns)
 	if errors.Is(err, sheet.ErrNoNames) || (err == nil && !slices.Contains(table.Columns, "id") && !slices.Contains(table.Columns, "number")) {
-		return nil, refusal.Invalid("file", "it needs a row that names its columns: id or number, and any of name, password, zone and email")
+		return nil, refusal.Invalid("file", "it needs a row that names its columns: id or number, and any of name, password, zone, email and imsi")
 	} else if err != nil {
 		return nil, refusal.Invalid("file", "%v", err)
 	}
@@ -113,7 +114,11 @@ func (d *Directory) readRow(names []string, row sheet.Row) (*Subscriber, error) 
 		cells["id"] = string(cmp.Or(d.Find(d.plan.Parse(string(n))), &Subscriber{ID: ID(strings.TrimPrefix(string(n), "+"))}).ID)
 	}
 	f := cmp.Or(d.Get(cells["id"]), &Subscriber{}).Form()
-	for name, field := range map[string]*string{"id": &f.ID, "name": &f.Name, "number": &f.Number, "password": &f.Password, "zone": &f.Zone, "email": &f.Email} {
+	fields := map[string]*string{
+		"id": &f.ID, "name": &f.Name, "number": &f.Number, "password": &f.Password, "zone": &f.Zone, "email": &f.Email,
+		"imsi": &f.IMSI,
+	}
+	for name, field := range fields {
 		if cell, ok := cells[name]; ok {
 			*field = cell
 		}
@@ -123,7 +128,7 @@ func (d *Directory) readRow(names []string, row sheet.Row) (*Subscriber, error) 
 
 // readCell undoes what a spreadsheet does to a cell that it takes for a number.
 func (d *Directory) readCell(name, cell string) (_ string, err error) {
-	if name == "id" || name == "number" {
+	if name == "id" || name == "number" || name == "imsi" {
 		cell, err = sheet.Digits(cell)
 	}
 	if err == nil && name == "number" {

@@ -20,6 +20,9 @@ import (
 // An ID names a subscriber, in lower case. It is the user part of their SIP address.
 type ID string
 
+// An IMSI identifies a mobile subscription (E.212). It is 6 to 15 digits, or empty for none.
+type IMSI string
+
 // A Subscriber is stored as JSON, so its field tags are part of the database's format.
 type Subscriber struct {
 	ID     ID          `json:"id"`
@@ -27,6 +30,7 @@ type Subscriber struct {
 	Number number.E164 `json:"number,omitempty"`
 	Zone   string      `json:"zone,omitempty"`
 	Email  string      `json:"email,omitempty"`
+	IMSI   IMSI        `json:"imsi,omitempty"`
 	// Credentials is nil for a subscriber with no password.
 	Credentials *Credentials `json:"credentials,omitempty"`
 }

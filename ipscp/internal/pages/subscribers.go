@@ -37,8 +37,11 @@ func (p *Parts) subscribers(r *console.Request) (subscribersView, error) {
 	return v, nil
 }
 
-func formOf(r *console.Request, id, number string) subscriber.Form {
-	return subscriber.Form{ID: id, Name: r.Text("name"), Number: number, Password: r.PostFormValue("password"), Zone: r.Text("zone"), Email: r.Text("email")}
+func formOf(r *console.Request, id string) subscriber.Form {
+	return subscriber.Form{
+		ID: id, Name: r.Text("name"), Number: r.Text("number"), Password: r.PostFormValue("password"),
+		Zone: r.Text("zone"), Email: r.Text("email"), IMSI: r.Text("imsi"),
+	}
 }
 
 func (p *Parts) save(r *console.Request, f subscriber.Form) error {
@@ -54,20 +57,23 @@ func (p *Parts) addSubscriber(r *console.Request) (string, error) {
 	if p.Subscribers.Get(r.Text("id")) != nil {
 		return "", refusal.Conflict("id", "there is a subscriber of this ID already")
 	}
-	return "/console/subscribers/" + strings.ToLower(r.Text("id")), p.save(r, formOf(r, r.Text("id"), r.Text("number")))
+	return "/console/subscribers/" + strings.ToLower(r.Text("id")), p.save(r, formOf(r, r.Text("id")))
 }
 
-// changeSubscriber lets only an operator change the number.
+// changeSubscriber lets only an operator change the number and the IMSI.
 func (p *Parts) changeSubscriber(r *console.Request) (string, error) {
-	number := string(r.Subscriber.Number)
+	f := formOf(r, string(r.Subscriber.ID))
 	if r.User.Is(console.Operator) {
-		number = r.Text("number")
-	} else if r.PostFormValue("password") != "" {
+		return "", p.save(r, f)
+	}
+	f.Number = string(r.Subscriber.Number)
+	f.IMSI = string(r.Subscriber.IMSI)
+	if f.Password != "" {
 		if err := r.Confirm("current"); err != nil {
 			return "", err
 		}
 	}
-	return "", p.save(r, formOf(r, string(r.Subscriber.ID), number))
+	return "", p.save(r, f)
 }
 
 func (p *Parts) deleteSubscriber(r *console.Request) (string, error) {

@@ -81,7 +81,10 @@ func New(ctx context.Context, parts Parts) (*SCP, error) {
 			TCAP: parts.TCAP, OnCall: parts.OnCall, OnDiscard: m.Discard("inap"), Overloaded: parts.Load.Overloaded,
 		}
 		if s.node.Switches = s.scf; pool.Numbers.First != 0 {
-			s.host.Add(service.Entry{Name: "routing-numbers", Service: pool, Zone: service.NumberZone, Claims: pool.Claims, Alias: true})
+			s.host.Add(service.Entry{
+				Name: "routing-numbers", Service: pool, Zone: service.NumberZone, Claims: pool.Claims,
+				Alias: true, Exclusive: true,
+			})
 		}
 	}
 	m.Total("overload_refusals_total", "New calls that were refused because the node was behind.", nil, func(emit monitor.Emit) {

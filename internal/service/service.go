@@ -54,6 +54,9 @@ type Entry struct {
 	Zone  Zone
 	// Alias says that the service's answers are no forwards.
 	Alias bool
+	// Exclusive says that a call which is dialled to a number that the service claims passes no other service
+	// there, because it has passed them on its way. It is for the number zone.
+	Exclusive bool
 	// Owner is the party who must be a subscriber for Claims to be asked at all.
 	Owner Party
 	// Claims reports, from memory, whether the service has something to do for a call. Nil claims every call.

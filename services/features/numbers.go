@@ -49,7 +49,7 @@ func installNumbers(ctx context.Context, node *service.Node) (err error) {
 	}
 	node.Subscribers.OnDelete(n.leaveGroup)
 	node.Add(service.Entry{
-		Name: "short-numbers", Service: gin.ServiceFunc(n.expand), Zone: service.DiallingZone,
+		Name: "short-numbers", Service: gin.ServiceFunc(n.expand), Zone: service.DiallingZone, Owner: service.Caller,
 		Claims: func(caller, called number.Address) bool { return n.member(caller, called) != nil },
 	})
 	node.Add(service.Entry{

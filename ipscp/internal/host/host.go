@@ -11,12 +11,9 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/ginway/ginway/gin"
-	"github.com/ginway/ginway/inap"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/database"
 	"github.com/ginway/ginway/internal/monitor"
-	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/service"
 	"github.com/ginway/ginway/internal/subscriber"
 )
@@ -116,61 +113,3 @@ func (h *Host) find(name string) *entry {
 
 // Has reports whether there is a GIN service of a name.
 func (h *Host) Has(name string) bool { return h.find(name) != nil }
-
-// Lookup returns the services that a call passes at an address: the one dialled, or a later one.
-func (h *Host) Lookup(caller, dialled, called number.Address) []gin.Invocation {
-	return h.LookupKeyed(caller, dialled, called, nil)
-}
-
-// LookupKeyed is Lookup for a call that came with a service key, which counts at the dialled address.
-func (h *Host) LookupKeyed(caller, dialled, called number.Address, key *inap.ServiceKey) (all []gin.Invocation) {
-	plan := h.config.Numbering
-	if plan.IsEmergency(called) {
-		return nil
-	}
-	first := called.Identity() == dialled.Identity()
-	if !first {
-		key = nil
-	}
-	address := gin.Address(plan.URI(called))
-	subscribes := [...]bool{service.Nobody: true, service.Caller: h.Subscribers.Find(caller) != nil, service.Called: h.Subscribers.Find(called) != nil}
-	zone := func(entries []*entry) {
-		for _, e := range entries {
-			if subscribes[e.Owner] && (e.Claims == nil || e.Claims(caller, called)) {
-				all = append(all, gin.Invocation{Service: e.Name, Called: address, Alias: e.Alias || e.Zone == service.DiallingZone})
-			}
-		}
-	}
-	if first {
-		zone(h.zones[service.DiallingZone])
-	}
-	zone(h.zones[service.ScreeningZone])
-	taken := false
-	for _, triggers := range h.triggers {
-		i := slices.IndexFunc(triggers, func(t *config.Trigger) bool {
-			return (first || len(t.Caller) == 0 || t.At.Terminating()) && t.Matches(caller, called, key)
-		})
-		if i >= 0 {
-			t := triggers[i]
-			all, taken = append(all, h.invocation(t, address)), taken || (len(t.Called) > 0 && t.At <= inap.AnalysedInformation)
-		}
-	}
-	if !taken {
-		zone(h.zones[service.NumberZone])
-		zone(h.runTime())
-	}
-	zone(h.zones[service.TargetZone])
-	return all
-}
-
-// invocation names a service in another SCP by its trigger. At an originating point it has no address,
-// so that a call meets the trigger once, wherever the SCP sends it.
-func (h *Host) invocation(t *config.Trigger, address gin.Address) gin.Invocation {
-	if h.config.SCP(t.Service) == nil {
-		return gin.Invocation{Service: t.Service, Called: address}
-	}
-	if !t.At.Terminating() {
-		address = ""
-	}
-	return gin.Invocation{Service: t.ID(), Called: address}
-}

@@ -13,6 +13,7 @@ import (
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/record"
 	"github.com/ginway/ginway/internal/ss7number"
+	"github.com/ginway/ginway/ipscp/internal/host"
 	"github.com/ginway/ginway/isup"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
@@ -74,7 +75,7 @@ func (c *call) lookup(a gin.Address) []gin.Invocation {
 	if a == c.address {
 		return c.services
 	}
-	all := c.Services.LookupKeyed(c.caller, c.dialled, c.parse(a), &c.initial.ServiceKey)
+	all := c.Services.LookupFor(host.Query{Caller: c.caller, Dialled: c.dialled, Key: &c.initial.ServiceKey}, c.parse(a))
 	return slices.DeleteFunc(all, func(i gin.Invocation) bool { return !c.Services.Has(i.Service) })
 }
 

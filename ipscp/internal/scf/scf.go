@@ -14,13 +14,14 @@ import (
 	"github.com/ginway/ginway/internal/record"
 	"github.com/ginway/ginway/internal/ss7number"
 	"github.com/ginway/ginway/internal/subscriber"
+	"github.com/ginway/ginway/ipscp/internal/host"
 	"github.com/ginway/ginway/sigtran/sccp"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
 
 // Services is the SCF's view of the service host.
 type Services interface {
-	LookupKeyed(caller, dialled, called number.Address, key *inap.ServiceKey) []gin.Invocation
+	LookupFor(q host.Query, called number.Address) []gin.Invocation
 	Has(name string) bool
 	Ask(l *loop.Loop, name string, r *gin.Request, then func(gin.Response, error))
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/record"
 	"github.com/ginway/ginway/internal/service"
+	"github.com/ginway/ginway/ipscp/internal/host"
 	"github.com/ginway/ginway/isup"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
@@ -38,7 +39,7 @@ type bench struct {
 	records int
 }
 
-func (b *bench) LookupKeyed(_, _, called number.Address, _ *inap.ServiceKey) []gin.Invocation {
+func (b *bench) LookupFor(_ host.Query, called number.Address) []gin.Invocation {
 	if address := gin.Address("tel:" + called.Number); b.graphs[address] != nil {
 		return []gin.Invocation{{Service: "graph", Called: address}}
 	}

@@ -1,0 +1,141 @@
+package host
+
+import (
+	"slices"
+
+	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/inap"
+	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/number"
+	"github.com/ginway/ginway/internal/service"
+)
+
+// A Query describes the call that services are looked up for.
+type Query struct {
+	// Caller is whose features and triggers apply: on a forwarded leg, the party who forwarded it.
+	Caller  number.Address
+	Dialled number.Address
+	// Key is an InitialDP's service key, or nil. It counts at the dialled address.
+	Key  *inap.ServiceKey
+	Case Case
+}
+
+// A Case is the part of a call that a switch asks about: the MO, MF and MT cases of 3GPP TS 29.078.
+type Case uint8
+
+// The cases.
+const (
+	// Originating is a call as its caller dialled it.
+	Originating Case = iota
+	// Forwarded is the leg to a forward's target. Nobody dialled it, so the dialling zone is left out.
+	Forwarded
+	// Terminating is a call on the callee's side. The caller's features have had their turn.
+	Terminating
+)
+
+// Lookup returns the services that a call passes at an address: the one dialled, or a later one.
+func (h *Host) Lookup(caller, dialled, called number.Address) []gin.Invocation {
+	return h.LookupFor(Query{Caller: caller, Dialled: dialled}, called)
+}
+
+// LookupFor is Lookup for a call that a switch has described.
+func (h *Host) LookupFor(q Query, called number.Address) (all []gin.Invocation) {
+	plan := h.config.Numbering
+	if plan.IsEmergency(called) {
+		return nil
+	}
+	first := called.Identity() == q.Dialled.Identity()
+	address := gin.Address(plan.URI(called))
+	if e := h.exclusive(q.Caller, called); first && e != nil {
+		return []gin.Invocation{e.invocation(address)}
+	}
+	subscribes := [...]bool{
+		service.Nobody: true,
+		service.Caller: q.Case != Terminating && h.Subscribers.Find(q.Caller) != nil,
+		service.Called: h.Subscribers.Find(called) != nil,
+	}
+	zone := func(entries []*entry) {
+		for _, e := range entries {
+			if subscribes[e.Owner] && e.claims(q.Caller, called) {
+				all = append(all, e.invocation(address))
+			}
+		}
+	}
+	if first && q.Case == Originating {
+		zone(h.zones[service.DiallingZone])
+	}
+	zone(h.zones[service.ScreeningZone])
+	numberTaken := false
+	for _, triggers := range h.triggers {
+		i := slices.IndexFunc(triggers, func(t *config.Trigger) bool { return q.meets(t, called, first) })
+		if i >= 0 {
+			t := triggers[i]
+			all = append(all, h.invocation(t, address))
+			numberTaken = numberTaken || (len(t.Called) > 0 && t.At <= inap.AnalysedInformation)
+		}
+	}
+	if !numberTaken {
+		zone(h.zones[service.NumberZone])
+		zone(h.runTime())
+	}
+	zone(h.zones[service.TargetZone])
+	return all
+}
+
+// meets reports whether a call meets a trigger at an address. first says that the address is the dialled one.
+func (q *Query) meets(t *config.Trigger, called number.Address, first bool) bool {
+	byCaller := len(t.Caller) > 0 && !t.At.Terminating()
+	switch {
+	case !first:
+		return !byCaller && t.Matches(q.Caller, called, nil)
+	case q.Case == Terminating && byCaller && len(t.Called) == 0 && t.ServiceKey == nil:
+		return false // it is the caller's own service, such as prepaid
+	}
+	return t.Matches(q.Caller, called, q.Key)
+}
+
+// exclusive returns the service that has an address to itself, or nil.
+func (h *Host) exclusive(caller, called number.Address) *entry {
+	for _, e := range h.zones[service.NumberZone] {
+		if e.Exclusive && e.claims(caller, called) {
+			return e
+		}
+	}
+	return nil
+}
+
+func (e *entry) claims(caller, called number.Address) bool {
+	return e.Claims == nil || e.Claims(caller, called)
+}
+
+func (e *entry) invocation(address gin.Address) gin.Invocation {
+	return gin.Invocation{Service: e.Name, Called: address, Alias: e.Alias || e.Zone == service.DiallingZone}
+}
+
+// invocation names a service in another SCP by its trigger. At an originating point it has no address,
+// so that a call meets the trigger once, wherever the SCP sends it.
+func (h *Host) invocation(t *config.Trigger, address gin.Address) gin.Invocation {
+	if h.config.SCP(t.Service) == nil {
+		return gin.Invocation{Service: t.Service, Called: address}
+	}
+	if !t.At.Terminating() {
+		address = ""
+	}
+	return gin.Invocation{Service: t.ID(), Called: address}
+}
+
+// Traits are what a front end may need to know of a service before it invokes it.
+type Traits struct {
+	// Owner is the party whose feature the service is.
+	Owner   service.Party
+	BuiltIn bool
+}
+
+// Traits describes a service. It returns the zero Traits if there is none of that name.
+func (h *Host) Traits(name string) Traits {
+	e := h.find(name)
+	if e == nil {
+		return Traits{}
+	}
+	return Traits{Owner: e.Owner, BuiltIn: e.remote == nil}
+}

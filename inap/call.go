@@ -3,11 +3,8 @@ package inap
 import (
 	"fmt"
 	"math"
-	"strings"
 	"time"
-	"unicode"
 
-	"github.com/ginway/ginway/internal/ss7wire"
 	"github.com/ginway/ginway/isup"
 	"github.com/ginway/ginway/sigtran/ber"
 	"github.com/ginway/ginway/sigtran/tcap"
@@ -39,75 +36,6 @@ func readHistory(r *reader, fs fields, original ber.Tag) History {
 	}
 }
 
-// InitialDP asks an SCP for instructions.
-type InitialDP struct {
-	ServiceKey ServiceKey
-	// Called is the called party number, or else the number that a mobile dialled. Either number may be nil.
-	Called, Calling *isup.Number
-	// Category is left out if it is zero, and so is Event.
-	Category isup.Category
-	Event    Event
-	History
-}
-
-// Opcode returns OpInitialDP.
-func (InitialDP) Opcode() Opcode { return OpInitialDP }
-
-func (op InitialDP) write(w *writer) ber.Element {
-	var category, event ber.Element
-	if op.Category != 0 {
-		category = optional(5, []byte{byte(op.Category)})
-	}
-	if op.Event != 0 {
-		event = op.Event.write(w, 28)
-	}
-	original, redirecting, redirection := op.History.write(w, 12)
-	return sequence(
-		w.integer(0, int64(op.ServiceKey), 0, math.MaxInt32),
-		w.number(2, op.Called, w.maxCalledNumber()),
-		w.number(3, op.Calling, maxCallingNumber),
-		category, original, event, redirecting, redirection)
-}
-
-func readInitialDP(r *reader, argument ber.Element) Operation {
-	fs := r.argument(argument)
-	op := InitialDP{
-		ServiceKey: ServiceKey(r.integer(r.need(fs, 0), 0, math.MaxInt32)),
-		Called:     value[isup.Number](r, fs.get(2)), Calling: value[isup.Number](r, fs.get(3)),
-		Event: readEvent(r, fs.get(28)), History: readHistory(r, fs, 12),
-	}
-	if category := r.octets(fs.get(5)); len(category) > 0 {
-		op.Category = isup.Category(category[0])
-	}
-	switch {
-	case op.Called != nil:
-	case r.protocol == CS1:
-		op.Called = value[isup.Number](r, fs.get(1)) // dialledDigits, of ITU-T CS-1 and of CS-2
-	default:
-		op.Called = mobileNumber(r.octets(fs.get(56))) // calledPartyBCDNumber
-	}
-	return op
-}
-
-// mobileSignals turns the codes for * and # in 3GPP TS 24.008 into ISUP's.
-var mobileSignals = strings.NewReplacer("A", "B", "B", "C")
-
-// mobileNumber reads a called party BCD number (3GPP TS 24.008 §10.5.4.7).
-func mobileNumber(b []byte) *isup.Number {
-	if len(b) == 0 {
-		return nil
-	}
-	digits, _, _ := strings.Cut(ss7wire.Digits(b[1:], false), "F")
-	n := &isup.Number{Nature: isup.UnknownNature, Plan: b[0] & 7, Digits: mobileSignals.Replace(digits)}
-	switch b[0] >> 4 & 7 {
-	case 1:
-		n.Nature = isup.International
-	case 2:
-		n.Nature = isup.National
-	}
-	return n
-}
-
 // Connect sends a call to a number.
 type Connect struct {
 	Destination isup.Number
@@ -116,27 +44,40 @@ type Connect struct {
 	// Display is text for the callee, such as the caller's name. It is CS-2's: leave it empty for a CS-1 switch.
 	Display string
 	History
+	// Options is nil if there are none.
+	Options *Options
 }
 
 // Opcode returns OpConnect.
 func (Connect) Opcode() Opcode { return OpConnect }
 
+var connectLayout = layout[Options]{
+	{0, inAll, nil}, {1, inAll, alertingPattern}, {2, inINAP, correlationID}, {3, inINAP, cutAndPaste},
+	{5, inINAP, accessTransport}, {6, inAll, nil}, {7, inINAP, routeList}, {8, inINAP, scfID},
+	{10, inAll, extensions}, {11, inINAP | fromCAP3, carrier}, {26, inINAP, interactions}, {27, inINAP, nil},
+	{28, inAll, category}, {29, inAll, nil}, {30, inAll, nil}, {12, inINAP, nil}, {13, inINAP, forwardIndicators},
+	{14, inAll, genericNumbers}, {15, inINAP | fromCAP3, treatment}, {16, inINAP, compatibility},
+	{17, inINAP, forwardGVNS}, {18, inINAP, backwardGVNS}, {19, fromCAP3, chargeNumber}, {20, inINAP, segmentID},
+	{21, inINAP | inCAP4, legID}, {31, fromCAP3, cugInterlock}, {32, fromCAP3, cugOutgoingAccess},
+	{50, inINAP, locationNumber}, {51, inINAP, bearer}, {55, inAll, suppressAnnouncements}, {56, inCAP, applyOCSI},
+	{57, inCAP2, northAmerican}, {57, fromCAP3, originatingLine}, {58, inCAP4, optimalRouting},
+	{59, inCAP4, suppressNCSI},
+}
+
 func (op Connect) write(w *writer) ber.Element {
 	var display, calling ber.Element
 	if w.protocol == CS1 {
-		if strings.ContainsFunc(op.Display, func(r rune) bool { return r > unicode.MaxASCII }) {
-			w.fail(fmt.Errorf("%w: %q is not IA5 text", ParameterOutOfRange, op.Display))
-		}
-		display, calling = optional(12, []byte(op.Display)), w.number(27, op.Calling, maxCallingNumber)
+		display = optional(12, w.ia5(op.Display))
+		calling = w.number(27, op.Calling, maxCallingNumber)
 	}
 	destination := wrap(0, w.octets(ber.OctetString, op.Destination, w.maxCalledNumber()))
 	original, redirecting, redirection := op.History.write(w, 6)
-	return sequence(destination, original, calling, redirecting, redirection, display)
+	return writeInstruction(w, connectLayout, op.Options, destination, original, calling, redirecting, redirection, display)
 }
 
 func readConnect(r *reader, argument ber.Element) Operation {
 	fs := r.argument(argument)
-	op := Connect{History: readHistory(r, fs, 6)}
+	op := Connect{History: readHistory(r, fs, 6), Options: readOptions(r, connectLayout, fs)}
 	var destination *isup.Number
 	if list := r.open(r.need(fs, 0)); len(list) > 0 {
 		destination = value[isup.Number](r, list[0])
@@ -147,31 +88,89 @@ func readConnect(r *reader, argument ber.Element) Operation {
 	}
 	op.Destination = *destination
 	if r.protocol == CS1 {
-		op.Calling, op.Display = value[isup.Number](r, fs.get(27)), string(r.octets(fs.get(12)))
+		op.Calling = value[isup.Number](r, fs.get(27))
+		op.Display = string(r.octets(fs.get(12)))
 	}
 	return op
 }
 
-// Continue lets a call go on as it was.
+// Continue lets a call go on to where it was going. With Options it is ContinueWithArgument.
 type Continue struct {
-	// Name is the generic name of CS-2's ContinueWithArgument, which is read as Continue. It is not written.
-	Name string
+	// Name is the generic name of CS-2's ContinueWithArgument, unless that is restricted. It is not written.
+	Name    string
+	Options *Options
+}
+
+// Opcode returns OpContinue, or OpContinueWithArgument if there are options.
+func (op Continue) Opcode() Opcode {
+	if op.Options != nil {
+		return OpContinueWithArgument
+	}
+	return OpContinue
+}
+
+var continueLayout = layout[Options]{
+	{0, inINAP, legID}, {9, inINAP, segmentID}, {1, inAll, alertingPattern}, {2, inINAP, nil},
+	{3, inINAP, compatibility}, {4, inINAP, forwardGVNS}, {5, inINAP, backwardGVNS}, {6, inAll, extensions},
+	{7, inAll, treatment}, {12, inCAP, category}, {16, inCAP, genericNumbers}, {17, inCAP, cugInterlock},
+	{18, inCAP, cugOutgoingAccess}, {50, inCAP, chargeNumber}, {51, inINAP, locationNumber}, {52, inCAP, carrier},
+	{55, inCAP, suppressAnnouncements}, {56, inCAP, originatingLine}, {57, inCAP4, optimalRouting},
+	{58, inCAP4, suppressOCSI},
+	{59, inCAP4, within(layout[Options]{
+		{0, inCAP4, suppressDCSI}, {1, inCAP4, suppressNCSI}, {2, inCAP4, suppressBarring},
+		{3, inCAP4, within(layout[Options]{{0, inCAP4, segmentID}, {1, inCAP4, legID}})},
+	})},
+}
+
+func (op Continue) write(w *writer) ber.Element {
+	if op.Options == nil {
+		return ber.Element{}
+	}
+	return writeInstruction(w, continueLayout, op.Options)
 }
 
 func readContinueWithArgument(r *reader, argument ber.Element) Operation {
+	fs := r.argument(argument)
+	op := Continue{Options: readOptions(r, continueLayout, fs)}
 	// The name follows an octet of indicators, whose lowest two bits say whether it may be shown.
 	const presentation, restricted = 3, 1
-	name := r.octets(r.argument(argument).get(2))
-	if r.protocol != CS1 || len(name) < 2 || name[0]&presentation == restricted {
-		return Continue{}
+	name := r.octets(fs.get(2))
+	if r.protocol == CS1 && len(name) > 1 && name[0]&presentation != restricted {
+		op.Name = string(name[1:])
 	}
-	return Continue{Name: string(name[1:])}
+	return op
 }
 
-// Opcode returns OpContinue.
-func (Continue) Opcode() Opcode { return OpContinue }
+// CollectInformation asks for more of the called number. It comes in the report of CollectedInfo, which must be
+// armed. CAP has it from phase 4.
+type CollectInformation struct{}
 
-func (Continue) write(*writer) ber.Element { return ber.Element{} }
+// Opcode returns OpCollectInformation.
+func (CollectInformation) Opcode() Opcode { return OpCollectInformation }
+
+func (CollectInformation) write(*writer) ber.Element { return sequence() }
+
+// DisconnectLeg releases one party. An empty Result says that it is done. CS-2 and CAP 4 have it.
+type DisconnectLeg struct {
+	Leg Leg
+	// Cause may be nil.
+	Cause *isup.Cause
+}
+
+// Opcode returns OpDisconnectLeg.
+func (DisconnectLeg) Opcode() Opcode { return OpDisconnectLeg }
+
+func (op DisconnectLeg) write(w *writer) ber.Element {
+	if op.Leg == 0 {
+		w.fail(fmt.Errorf("%w: no leg", MissingParameter))
+	}
+	return sequence(op.Leg.write(0, sendingSide), w.cause(ber.Context|1, op.Cause))
+}
+
+func readDisconnectLeg(r *reader, argument ber.Element) Operation {
+	fs := r.argument(argument)
+	return DisconnectLeg{Leg: readLeg(r, r.need(fs, 0)), Cause: value[isup.Cause](r, fs.get(1))}
+}
 
 // ReleaseCall ends a call.
 type ReleaseCall struct{ Cause isup.Cause }
@@ -208,7 +207,11 @@ func (op ResetTimer) write(w *writer) ber.Element {
 }
 
 func readResetTimer(r *reader, argument ber.Element) Operation {
-	return ResetTimer{r.duration(r.need(r.argument(argument), 1), time.Second, math.MaxInt32)}
+	fs := r.argument(argument)
+	const tssf = 0 // the only timer that can be reset
+	r.integer(fs.get(0), tssf, tssf)
+	r.oneSegment(fs.get(3))
+	return ResetTimer{r.duration(r.need(fs, 1), time.Second, math.MaxInt32)}
 }
 
 // ActivityTest asks whether the switch still has the call. An empty Result says that it does.
@@ -237,7 +240,9 @@ func readCancel(r *reader, argument ber.Element) Operation {
 		return Cancel{}
 	}
 	if argument.Tag == ber.Context|2 { // callSegmentToCancel, of CS-2 and CAP 4
-		argument = r.open(argument).get(0)
+		fs := r.open(argument)
+		r.oneSegment(fs.get(1))
+		argument = fs.get(0)
 	}
 	id := r.integer(r.need(fields{argument}, 0), math.MinInt8, math.MaxInt8)
 	return Cancel{Invoke: new(tcap.InvokeID(id))}

@@ -1,6 +1,7 @@
 package inap
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -11,15 +12,50 @@ import (
 const (
 	tenth     = 100 * time.Millisecond
 	maxTenths = 864000
+	// maxTariffSwitch is in seconds.
+	maxTariffSwitch = 86400
 )
 
-// ApplyCharging grants a call some time. It is CAP's: CS-1 leaves its content to each network.
+// ApplyCharging grants a call some time. CS-1 leaves its content, and the report's, to each network. In INAP this
+// package reads and writes that of CAP 3, and refuses any other: use Raw for those.
 type ApplyCharging struct {
 	Period time.Duration
 	// Release ends the call when the time is used up.
 	Release bool
-	// Party is CallingLeg if it is zero.
+	// Party is who pays: CallingLeg if it is zero.
 	Party Leg
+	// TariffSwitch is how long it is from now until the tariff changes, unless it is zero.
+	TariffSwitch time.Duration
+	// Warning is played before the period ends. It may be nil.
+	Warning *Warning
+	// Address says what is timed. Only CAP 4 has it.
+	Address ChargingAddress
+}
+
+// A ChargingAddress is a leg, or the connection to a resource. The zero value leaves it unsaid.
+type ChargingAddress struct {
+	Leg      Leg
+	Resource bool
+}
+
+func (a ChargingAddress) write(w *writer, tag, side ber.Tag) ber.Element {
+	if a == (ChargingAddress{}) {
+		return ber.Element{}
+	}
+	w.only(inCAP4, "charging address")
+	if a.Resource {
+		return wrap(tag, ber.Int(ber.Context|50, firstSegment))
+	}
+	return wrap(tag, a.Leg.write(2, side))
+}
+
+func readChargingAddress(r *reader, e ber.Element) ChargingAddress {
+	if r.protocol != CAP4 {
+		return ChargingAddress{}
+	}
+	choice := r.open(e)
+	r.oneSegment(choice.get(50))
+	return ChargingAddress{Leg: readLeg(r, choice.get(2)), Resource: !choice.get(50).IsZero()}
 }
 
 // Opcode returns OpApplyCharging.
@@ -29,83 +65,98 @@ func (op ApplyCharging) write(w *writer) ber.Element {
 	if op.Period == 0 {
 		w.fail(fmt.Errorf("%w: no period", MissingParameter))
 	}
-	release := boolean(1, true)
-	if w.protocol == CAP2 {
-		release = wrap(1) // there it is a sequence, whose presence is the request
+	release := when(op.Release, boolean(1, true))
+	warning := op.Warning.write(w)
+	if w.protocol == CAP2 { // there the release is a sequence, whose presence is the request, and it holds the warning
+		if op.Warning != nil && !op.Release {
+			w.only(fromCAP3, "warning without a release")
+		}
+		release = when(op.Release, wrap(1, when(op.Warning != nil, universalTrue())))
+		warning = ber.Element{}
 	}
-	characteristics := wrap(0, w.duration(0, op.Period, tenth, maxTenths), when(op.Release, release))
-	return sequence(optional(0, characteristics.Append(nil)), op.Party.write(2, sendingSide))
-}
-
-func (r *reader) capOnly() {
-	if r.protocol == CS1 {
-		r.fail(fmt.Errorf("%w: the format is the network's own", UnexpectedDataValue))
-	}
+	characteristics := wrap(0,
+		w.duration(0, op.Period, tenth, maxTenths),
+		release,
+		when(op.TariffSwitch != 0, w.duration(2, op.TariffSwitch, time.Second, maxTariffSwitch)),
+		warning)
+	return sequence(
+		optional(0, characteristics.Append(nil)),
+		when(w.protocol == CS1, boolean(1, true)), // sendCalculationToSCPIndication
+		op.Party.write(2, sendingSide),
+		op.Address.write(w, 50, sendingSide))
 }
 
 func readApplyCharging(r *reader, argument ber.Element) Operation {
-	r.capOnly()
 	fs := r.argument(argument)
-	characteristics := r.embedded(r.need(fs, 0))
-	release := characteristics.get(1)
-	return ApplyCharging{
-		Period:  r.duration(r.need(characteristics, 0), tenth, maxTenths),
-		Release: release.Constructed || r.boolean(release, false), Party: readLeg(r, fs.get(2)),
+	characteristics := r.embeddedFields(r.need(fs, 0))
+	op := ApplyCharging{
+		Period:       time.Duration(r.integer(r.need(characteristics, 0), 1, maxTenths)) * tenth,
+		Party:        readLeg(r, fs.get(2)),
+		TariffSwitch: r.duration(characteristics.get(2), time.Second, maxTariffSwitch),
+		Warning:      readWarning(r, characteristics.get(3)),
+		Address:      readChargingAddress(r, fs.get(50)),
 	}
+	if release := characteristics.get(1); release.Constructed {
+		op.Release = true
+		op.Warning = cmp.Or(op.Warning, readWarning(r, release))
+	} else {
+		op.Release = r.boolean(release, false)
+	}
+	return op
 }
 
 // ChargingReport is ApplyChargingReport.
 type ChargingReport struct {
-	// Used is the time since the answer.
+	// Used is the time since the answer. If Switched is set, it is the time since the latest tariff switch or the
+	// answer, whichever came later.
 	Used time.Duration
 	// Active says that the call goes on.
 	Active bool
 	Party  Leg
+	// Switched says that the tariff has changed since the first grant. If that happened during this period and after
+	// the answer, BeforeSwitch is the time up to it from the answer or from the switch before.
+	Switched     bool
+	BeforeSwitch time.Duration
+	// Expired says that the switch has released the call because its time was used up. CAP 2 leaves it out.
+	Expired bool
+	// Address is the grant's.
+	Address ChargingAddress
 }
 
 // Opcode returns OpChargingReport.
 func (ChargingReport) Opcode() Opcode { return OpChargingReport }
 
 func (op ChargingReport) write(w *writer) ber.Element {
-	used := w.duration(0, min(op.Used, maxTenths*tenth), tenth, maxTenths)
-	result := wrap(0, max(op.Party, CallingLeg).write(0, receivingSide), wrap(1, used), boolean(2, op.Active))
+	tenths := func(tag ber.Tag, d time.Duration) ber.Element {
+		return w.duration(tag, min(d, maxTenths*tenth), tenth, maxTenths)
+	}
+	used := tenths(0, op.Used)
+	if op.Switched {
+		used = wrap(1, used, when(op.BeforeSwitch != 0, tenths(1, op.BeforeSwitch)))
+	}
+	result := wrap(0,
+		max(op.Party, CallingLeg).write(0, receivingSide),
+		wrap(1, used),
+		boolean(2, op.Active),
+		when(op.Expired && w.protocol != CAP2, null(3)),
+		op.Address.write(w, 5, receivingSide))
 	return ber.Primitive(ber.OctetString, result.Append(nil))
 }
 
 func readChargingReport(r *reader, argument ber.Element) Operation {
-	r.capOnly()
-	result := r.embedded(argument)
-	return ChargingReport{
-		Used:   r.duration(r.open(r.need(result, 1)).get(0), tenth, maxTenths),
-		Active: r.boolean(result.get(2), true), Party: readLeg(r, result.get(0)),
+	result := r.embeddedFields(argument)
+	op := ChargingReport{
+		Active:  r.boolean(result.get(2), true),
+		Party:   readLeg(r, result.get(0)),
+		Expired: r.protocol != CAP2 && !result.get(3).IsZero(),
+		Address: readChargingAddress(r, result.get(5)),
 	}
-}
-
-// FurnishCharging is FurnishChargingInformation: data for the switch's call record. In CAP it is the
-// free format data, and in CS-1 the whole argument.
-type FurnishCharging struct{ Data []byte }
-
-// Opcode returns OpFurnishCharging.
-func (FurnishCharging) Opcode() Opcode { return OpFurnishCharging }
-
-func (op FurnishCharging) write(w *writer) ber.Element {
-	most := 160
-	if w.protocol == CAP2 {
-		most = 40
+	times := r.open(r.need(result, 1))
+	if switched := times.get(1); !switched.IsZero() {
+		times = r.open(switched)
+		op.Switched = true
+		op.BeforeSwitch = r.duration(times.get(1), tenth, maxTenths)
 	}
-	w.count("bytes of data", len(op.Data), 1, most)
-	if w.protocol == CS1 {
-		return ber.Primitive(ber.OctetString, op.Data)
-	}
-	characteristics := wrap(0, optional(0, op.Data), CallingLeg.write(1, sendingSide))
-	return ber.Primitive(ber.OctetString, characteristics.Append(nil))
-}
-
-func readFurnishCharging(r *reader, argument ber.Element) Operation {
-	if r.protocol != CS1 {
-		argument = r.need(r.embedded(argument), 0)
-	} else if argument.IsZero() {
-		r.fail(MissingParameter)
-	}
-	return FurnishCharging{r.octets(argument)}
+	op.Used = r.duration(times.get(0), tenth, maxTenths)
+	return op
 }

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"encoding"
 	"fmt"
+	"strings"
 	"time"
+	"unicode"
 
 	"github.com/ginway/ginway/isup"
 	"github.com/ginway/ginway/sigtran/ber"
@@ -65,6 +67,21 @@ func (w *writer) cause(tag ber.Tag, c *isup.Cause) ber.Element {
 		return ber.Element{}
 	}
 	return w.octets(tag, isup.Cause{Value: c.Value, Location: c.Location, Standard: c.Standard}, 2)
+}
+
+// only fails in any but some protocols.
+func (w *writer) only(in protocolSet, what string) {
+	if !in.has(w.protocol) {
+		w.fail(fmt.Errorf("%w: %s has no %s", UnexpectedParameter, w.protocol, what))
+	}
+}
+
+// ia5 checks that a text is in ASCII.
+func (w *writer) ia5(text string) []byte {
+	if strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII }) {
+		w.fail(fmt.Errorf("%w: %q is not IA5 text", ParameterOutOfRange, text))
+	}
+	return []byte(text)
 }
 
 // count checks the length of a list or a string.
@@ -175,15 +192,20 @@ func (r *reader) boolean(e ber.Element, fallback bool) bool {
 	return r.integer(e, -128, 127) != 0
 }
 
-// embedded opens an octet string that holds a CHOICE, as CAP's charging parameters do, and returns the
-// fields of its first alternative.
-func (r *reader) embedded(e ber.Element) fields {
-	inner, _, err := ber.Parse(r.octets(e))
-	if err != nil {
-		r.fail(fmt.Errorf("%w: %w", UnexpectedDataValue, err))
-		return nil
+// embedded returns the alternative of a CHOICE that is encoded inside an octet string, as CAP's charging
+// parameters are.
+func (r *reader) embedded(e ber.Element) ber.Element {
+	inner, rest, err := ber.Parse(r.octets(e))
+	if err != nil || len(rest) > 0 || !inner.Constructed {
+		r.fail(fmt.Errorf("%w: %s is not in CAP's format", UnexpectedDataValue, e.Tag))
+		return ber.Element{}
 	}
-	return r.open(r.need(fields{inner}, 0))
+	return inner
+}
+
+// embeddedFields is embedded for a CHOICE whose only alternative is the SEQUENCE [0].
+func (r *reader) embeddedFields(e ber.Element) fields {
+	return r.open(r.need(fields{r.embedded(e)}, 0))
 }
 
 func (r *reader) octets(e ber.Element) []byte {
@@ -202,8 +224,10 @@ func value[T any, P interface {
 		return nil
 	}
 	v := new(T)
-	if err := P(v).UnmarshalBinary(b); err != nil {
+	err := P(v).UnmarshalBinary(b)
+	if err != nil {
 		r.fail(fmt.Errorf("%w: %s: %w", UnexpectedDataValue, e.Tag, err))
+		return nil
 	}
 	return v
 }

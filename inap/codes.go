@@ -14,12 +14,14 @@ type Opcode int32
 // The operations that this package reads and writes.
 const (
 	OpInitialDP                   Opcode = 0
+	OpTemporaryConnection         Opcode = 17
 	OpDisconnectForwardConnection Opcode = 18
 	OpConnectToResource           Opcode = 19
 	OpConnect                     Opcode = 20
 	OpReleaseCall                 Opcode = 22
 	OpRequestReport               Opcode = 23
 	OpEventReport                 Opcode = 24
+	OpCollectInformation          Opcode = 27
 	OpContinue                    Opcode = 31
 	OpResetTimer                  Opcode = 33
 	OpFurnishCharging             Opcode = 34
@@ -28,66 +30,99 @@ const (
 	OpCallGap                     Opcode = 41
 	OpActivateFiltering           Opcode = 42
 	OpFilteringResponse           Opcode = 43
+	OpInformationReport           Opcode = 44
+	OpInformationRequest          Opcode = 45
+	OpSendCharging                Opcode = 46
 	OpPlayAnnouncement            Opcode = 47
 	OpPromptAndCollect            Opcode = 48
 	OpResourceReport              Opcode = 49
 	OpCancel                      Opcode = 53
 	OpActivityTest                Opcode = 55
+	OpContinueWithArgument        Opcode = 88
+	OpDisconnectLeg               Opcode = 90
+	OpPlayTone                    Opcode = 97
 )
 
-// The forms that CS-2 and CAP add to two operations. They are read as the plain ones.
-const (
-	opDisconnectWithArgument Opcode = 86
-	opContinueWithArgument   Opcode = 88
-)
+// opDisconnectWithArgument is read as DisconnectForwardConnection, and never written.
+const opDisconnectWithArgument Opcode = 86
 
-func (o Opcode) filtering() bool { return o == OpActivateFiltering || o == OpFilteringResponse }
-
-// The operation timers: long for user interaction, and short for the rest.
+// The operation timers: long for user interaction, medium for setting a connection up, and short for the rest.
 const (
-	short = 10 * time.Second
-	long  = 30 * time.Minute
+	short  = 10 * time.Second
+	medium = time.Minute
+	long   = 30 * time.Minute
 )
 
 func bare(op Operation) func(*reader, ber.Element) Operation {
 	return func(*reader, ber.Element) Operation { return op }
 }
 
-// operations gives each operation its name in the ASN.1, its class, its timer and its reader. Those
-// with no reader are known only by name.
-var operations = map[Opcode]struct {
+// A definition is what the ASN.1 says of an operation.
+type definition struct {
 	name    string
 	class   tcap.Class
 	timeout time.Duration
-	read    func(*reader, ber.Element) Operation
-}{
-	OpInitialDP:                   {"initialDP", tcap.ReportsFailure, short, readInitialDP},
-	OpDisconnectForwardConnection: {"disconnectForwardConnection", tcap.ReportsFailure, short, bare(DisconnectForwardConnection{})},
-	OpConnectToResource:           {"connectToResource", tcap.ReportsFailure, short, bare(ConnectToResource{})},
-	OpConnect:                     {"connect", tcap.ReportsFailure, short, readConnect},
-	OpReleaseCall:                 {"releaseCall", tcap.ReportsNothing, short, readReleaseCall},
-	OpRequestReport:               {"requestReportBCSMEvent", tcap.ReportsFailure, short, readRequestReport},
-	OpEventReport:                 {"eventReportBCSM", tcap.ReportsNothing, short, readEventReport},
-	OpContinue:                    {"continue", tcap.ReportsNothing, short, bare(Continue{})},
-	OpResetTimer:                  {"resetTimer", tcap.ReportsFailure, short, readResetTimer},
-	OpFurnishCharging:             {"furnishChargingInformation", tcap.ReportsFailure, short, readFurnishCharging},
-	OpApplyCharging:               {"applyCharging", tcap.ReportsFailure, short, readApplyCharging},
-	OpChargingReport:              {"applyChargingReport", tcap.ReportsFailure, short, readChargingReport},
-	OpCallGap:                     {"callGap", tcap.ReportsNothing, short, readCallGap},
-	OpActivateFiltering:           {"activateServiceFiltering", tcap.ReportsBoth, short, readActivateFiltering},
-	OpFilteringResponse:           {"serviceFilteringResponse", tcap.ReportsNothing, short, readFilteringResponse},
-	OpPlayAnnouncement:            {"playAnnouncement", tcap.ReportsFailure, long, readPlayAnnouncement},
-	OpPromptAndCollect:            {"promptAndCollectUserInformation", tcap.ReportsBoth, long, readPromptAndCollect},
-	OpResourceReport:              {"specializedResourceReport", tcap.ReportsNothing, short, bare(ResourceReport{})},
-	OpCancel:                      {"cancel", tcap.ReportsFailure, short, readCancel},
-	OpActivityTest:                {"activityTest", tcap.ReportsSuccess, short, bare(ActivityTest{})},
-	opDisconnectWithArgument:      {"disconnectForwardConnectionWithArgument", tcap.ReportsFailure, short, bare(DisconnectForwardConnection{})},
-	opContinueWithArgument:        {"continueWithArgument", tcap.ReportsFailure, short, readContinueWithArgument},
+	// in holds the protocols that it is written in. One phase of CAP also reads those of the others.
+	in protocolSet
+	// read is nil for an operation that is known only by name.
+	read func(*reader, ber.Element) Operation
+}
 
-	16: {name: "assistRequestInstructions"}, 17: {name: "establishTemporaryConnection"},
-	25: {name: "requestNotificationChargingEvent"}, 26: {name: "eventNotificationCharging"},
-	27: {name: "collectInformation"}, 32: {name: "initiateCallAttempt"}, 44: {name: "callInformationReport"},
-	45: {name: "callInformationRequest"}, 46: {name: "sendChargingInformation"},
+// readable reports whether the operation is read in a protocol.
+func (d definition) readable(p Protocol) bool {
+	if p == CS1 {
+		return d.in.has(CS1)
+	}
+	return d.in&inCAP != 0
+}
+
+// The classes of operation, by the outcomes that they report.
+const (
+	both    = tcap.ReportsBoth
+	failure = tcap.ReportsFailure
+	success = tcap.ReportsSuccess
+	nothing = tcap.ReportsNothing
+)
+
+var operations = map[Opcode]definition{
+	OpInitialDP:            {"initialDP", failure, short, inAll, readInitialDP},
+	OpTemporaryConnection:  {"establishTemporaryConnection", failure, medium, inAll, readTemporaryConnection},
+	OpConnectToResource:    {"connectToResource", failure, short, inAll, readConnectToResource},
+	OpConnect:              {"connect", failure, short, inAll, readConnect},
+	OpReleaseCall:          {"releaseCall", nothing, short, inAll, readReleaseCall},
+	OpRequestReport:        {"requestReportBCSMEvent", failure, short, inAll, readRequestReport},
+	OpEventReport:          {"eventReportBCSM", nothing, short, inAll, readEventReport},
+	OpCollectInformation:   {"collectInformation", failure, short, inINAP | inCAP4, bare(CollectInformation{})},
+	OpContinue:             {"continue", nothing, short, inAll, bare(Continue{})},
+	OpResetTimer:           {"resetTimer", failure, short, inAll, readResetTimer},
+	OpFurnishCharging:      {"furnishChargingInformation", failure, short, inAll, readFurnishCharging},
+	OpApplyCharging:        {"applyCharging", failure, short, inAll, readApplyCharging},
+	OpChargingReport:       {"applyChargingReport", failure, short, inAll, readChargingReport},
+	OpCallGap:              {"callGap", nothing, short, inINAP | fromCAP3, readCallGap},
+	OpActivateFiltering:    {"activateServiceFiltering", both, short, inINAP, readActivateFiltering},
+	OpFilteringResponse:    {"serviceFilteringResponse", nothing, short, inINAP, readFilteringResponse},
+	OpInformationReport:    {"callInformationReport", nothing, short, inAll, readInformationReport},
+	OpInformationRequest:   {"callInformationRequest", failure, short, inAll, readInformationRequest},
+	OpSendCharging:         {"sendChargingInformation", failure, short, inAll, readSendCharging},
+	OpPlayAnnouncement:     {"playAnnouncement", failure, long, inAll, readPlayAnnouncement},
+	OpPromptAndCollect:     {"promptAndCollectUserInformation", both, long, inAll, readPromptAndCollect},
+	OpResourceReport:       {"specializedResourceReport", nothing, short, inAll, readResourceReport},
+	OpCancel:               {"cancel", failure, short, inAll, readCancel},
+	OpActivityTest:         {"activityTest", success, short, inAll, bare(ActivityTest{})},
+	OpContinueWithArgument: {"continueWithArgument", failure, short, inINAP | fromCAP3, readContinueWithArgument},
+	OpDisconnectLeg:        {"disconnectLeg", both, short, inINAP | inCAP4, readDisconnectLeg},
+	OpPlayTone:             {"playTone", failure, short, inCAP4, readPlayTone},
+
+	OpDisconnectForwardConnection: {
+		"disconnectForwardConnection", failure, short, inAll, bare(DisconnectForwardConnection{}),
+	},
+	opDisconnectWithArgument: {
+		"disconnectForwardConnectionWithArgument", failure, short, inAll, readDisconnectWithArgument,
+	},
+
+	16: {name: "assistRequestInstructions"}, 25: {name: "requestNotificationChargingEvent"},
+	26: {name: "eventNotificationCharging"}, 32: {name: "initiateCallAttempt"},
+	93: {name: "moveLeg"}, 95: {name: "splitLeg"}, 96: {name: "entityReleased"},
 }
 
 // String returns the operation's name in the ASN.1, or its number if it is not known.
@@ -101,7 +136,7 @@ func (o Opcode) String() string {
 // An ErrorCode is the local code of an operation's error.
 type ErrorCode int32
 
-// The errors of CS-1.
+// The errors of CS-1, and the one that CAP 4 adds.
 const (
 	Cancelled                   ErrorCode = 0
 	CancelFailed                ErrorCode = 1
@@ -118,6 +153,7 @@ const (
 	UnexpectedDataValue         ErrorCode = 15
 	UnexpectedParameter         ErrorCode = 16
 	UnknownLegID                ErrorCode = 17
+	UnknownCSID                 ErrorCode = 51
 )
 
 var errorNames = map[ErrorCode]string{
@@ -126,7 +162,8 @@ var errorNames = map[ErrorCode]string{
 	MissingParameter: "missingParameter", ParameterOutOfRange: "parameterOutOfRange",
 	RequestedInfoError: "requestedInfoError", SystemFailure: "systemFailure", TaskRefused: "taskRefused",
 	UnavailableResource: "unavailableResource", UnexpectedComponentSequence: "unexpectedComponentSequence",
-	UnexpectedDataValue: "unexpectedDataValue", UnexpectedParameter: "unexpectedParameter", UnknownLegID: "unknownLegID",
+	UnexpectedDataValue: "unexpectedDataValue", UnexpectedParameter: "unexpectedParameter",
+	UnknownLegID: "unknownLegID", UnknownCSID: "unknownCSID",
 }
 
 // Error returns the error's name in the ASN.1, or its number if it is not known.
@@ -135,4 +172,12 @@ func (c ErrorCode) Error() string {
 		return name
 	}
 	return "error " + strconv.Itoa(int(c))
+}
+
+// UnknownSegment returns the protocol's error for an operation on a call segment that the call does not have.
+func (p Protocol) UnknownSegment() ErrorCode {
+	if p == CAP4 {
+		return UnknownCSID
+	}
+	return UnexpectedDataValue
 }

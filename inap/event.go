@@ -7,9 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
-	"github.com/ginway/ginway/isup"
 	"github.com/ginway/ginway/sigtran/ber"
 )
 
@@ -37,17 +35,57 @@ const (
 	TAbandon              Event = 18
 )
 
-var eventNames = map[Event]string{
-	OrigAttemptAuthorized: "orig_attempt_authorized", CollectedInfo: "collected_info", AnalysedInformation: "analysed_info",
-	RouteSelectFailure: "route_select_failure", OBusy: "o_busy", ONoAnswer: "o_no_answer", OAnswer: "o_answer",
-	OMidCall: "o_mid_call", ODisconnect: "o_disconnect", OAbandon: "o_abandon",
-	TermAttemptAuthorized: "term_attempt_authorized", TBusy: "t_busy", TNoAnswer: "t_no_answer", TAnswer: "t_answer",
-	TMidCall: "t_mid_call", TDisconnect: "t_disconnect", TAbandon: "t_abandon",
+// The detection points that CAP 4 adds. The first two are met when the callee is alerted.
+const (
+	OTermSeized       Event = 19
+	CallAccepted      Event = 27
+	OChangeOfPosition Event = 50
+	TChangeOfPosition Event = 51
+	OServiceChange    Event = 52
+	TServiceChange    Event = 53
+)
+
+// A point is what the protocols say of an event (3GPP TS 29.078 tables 11-1 and 11-2).
+type point struct {
+	name        string
+	terminating bool
+	// in holds the protocols that have the event, and armed those in which an SCP can arm it.
+	in, armed protocolSet
+	// leg is the party that meets the point. It is zero where either can.
+	leg Leg
+}
+
+const originating, terminating = false, true
+
+var points = map[Event]point{
+	OrigAttemptAuthorized: {"orig_attempt_authorized", originating, inINAP, inINAP, CallingLeg},
+	CollectedInfo:         {"collected_info", originating, inAll, inINAP | inCAP4, CallingLeg},
+	AnalysedInformation:   {"analysed_info", originating, inINAP | fromCAP3, inINAP, CallingLeg},
+	RouteSelectFailure:    {"route_select_failure", originating, inAll, inAll, CalledLeg},
+	OBusy:                 {"o_busy", originating, inAll, inAll, CalledLeg},
+	ONoAnswer:             {"o_no_answer", originating, inAll, inAll, CalledLeg},
+	OAnswer:               {"o_answer", originating, inAll, inAll, CalledLeg},
+	OMidCall:              {"o_mid_call", originating, inINAP | inCAP4, inINAP | inCAP4, CallingLeg},
+	ODisconnect:           {"o_disconnect", originating, inAll, inAll, 0},
+	OAbandon:              {"o_abandon", originating, inAll, inAll, CallingLeg},
+	OTermSeized:           {"o_term_seized", originating, inCAP4, inCAP4, CalledLeg},
+	OChangeOfPosition:     {"o_change_of_position", originating, inCAP4, inCAP4, CallingLeg},
+	OServiceChange:        {"o_service_change", originating, inCAP4, inCAP4, CallingLeg},
+	TermAttemptAuthorized: {"term_attempt_authorized", terminating, inAll, inINAP, CalledLeg},
+	TBusy:                 {"t_busy", terminating, inAll, inAll, CalledLeg},
+	TNoAnswer:             {"t_no_answer", terminating, inAll, inAll, CalledLeg},
+	TAnswer:               {"t_answer", terminating, inAll, inAll, CalledLeg},
+	TMidCall:              {"t_mid_call", terminating, inINAP | inCAP4, inINAP | inCAP4, CalledLeg},
+	TDisconnect:           {"t_disconnect", terminating, inAll, inAll, 0},
+	TAbandon:              {"t_abandon", terminating, inAll, inAll, CallingLeg},
+	CallAccepted:          {"call_accepted", terminating, inCAP4, inCAP4, CalledLeg},
+	TChangeOfPosition:     {"t_change_of_position", terminating, inCAP4, inCAP4, CalledLeg},
+	TServiceChange:        {"t_service_change", terminating, inCAP4, inCAP4, CalledLeg},
 }
 
 func (e Event) String() string {
-	if name, ok := eventNames[e]; ok {
-		return name
+	if known, ok := points[e]; ok {
+		return known.name
 	}
 	return "event " + strconv.Itoa(int(e))
 }
@@ -56,31 +94,27 @@ func (e Event) String() string {
 func (e *Event) UnmarshalText(text []byte) error {
 	wanted := strings.Replace(strings.ToLower(string(text)), "analyzed", "analysed", 1)
 	var names []string
-	for _, event := range slices.Sorted(maps.Keys(eventNames)) {
-		if eventNames[event] == wanted {
+	for _, event := range slices.Sorted(maps.Keys(points)) {
+		if event.String() == wanted {
 			*e = event
 			return nil
 		}
-		names = append(names, eventNames[event])
+		names = append(names, event.String())
 	}
 	return fmt.Errorf("%q is not a detection point: use one of %s", text, strings.Join(names, ", "))
 }
 
 // In reports whether a protocol has the event.
-func (e Event) In(p Protocol) bool {
-	switch e {
-	case OrigAttemptAuthorized:
-		return p == CS1
-	case AnalysedInformation:
-		return p != CAP2
-	case OMidCall, TMidCall:
-		return p == CS1 || p == CAP4
-	}
-	return eventNames[e] != ""
-}
+func (e Event) In(p Protocol) bool { return points[e].in.has(p) }
+
+// Armable reports whether RequestReport may name the event in a protocol. The others are only triggers.
+func (e Event) Armable(p Protocol) bool { return points[e].armed.has(p) }
+
+// Leg returns the party that meets the event, or zero for a disconnect, which either can.
+func (e Event) Leg() Leg { return points[e].leg }
 
 // Terminating reports whether the event belongs to the terminating model.
-func (e Event) Terminating() bool { return e >= TermAttemptAuthorized && e <= TAbandon }
+func (e Event) Terminating() bool { return points[e].terminating }
 
 func (e Event) write(w *writer, tag ber.Tag) ber.Element {
 	if !e.In(w.protocol) {
@@ -118,102 +152,4 @@ func readLeg(r *reader, e ber.Element) Leg {
 		return Leg(choice[0].Content[0])
 	}
 	return 0
-}
-
-// A Mode says what a switch does at an event.
-type Mode uint8
-
-// The monitor modes.
-const (
-	// Interrupt reports the event and waits for instructions.
-	Interrupt Mode = iota
-	// Notify reports it and goes on.
-	Notify
-	// Transparent disarms it.
-	Transparent
-)
-
-// An Arming asks for one event.
-type Arming struct {
-	Event Event
-	Mode  Mode
-	Leg   Leg
-	// Timer is how long to ring before the no-answer event, if it is not zero.
-	Timer time.Duration
-}
-
-// RequestReport is RequestReportBCSMEvent.
-type RequestReport struct{ Events []Arming }
-
-// Opcode returns OpRequestReport.
-func (RequestReport) Opcode() Opcode { return OpRequestReport }
-
-const (
-	maxArmings          = 30
-	maxApplicationTimer = 2047
-)
-
-func (op RequestReport) write(w *writer) ber.Element {
-	w.count("events", len(op.Events), 1, maxArmings)
-	events := make([]ber.Element, len(op.Events))
-	for i, a := range op.Events {
-		events[i] = sequence(
-			a.Event.write(w, 0),
-			w.integer(1, int64(a.Mode), 0, int64(Transparent)),
-			a.Leg.write(2, sendingSide),
-			when(a.Timer != 0, wrap(30, w.duration(1, a.Timer, time.Second, maxApplicationTimer))))
-	}
-	return sequence(wrap(0, events...))
-}
-
-func readRequestReport(r *reader, argument ber.Element) Operation {
-	var op RequestReport
-	for _, e := range r.open(r.need(r.argument(argument), 0)) {
-		fs := r.argument(e)
-		op.Events = append(op.Events, Arming{
-			Event: readEvent(r, r.need(fs, 0)), Mode: Mode(r.integer(r.need(fs, 1), 0, int64(Transparent))),
-			Leg: readLeg(r, fs.get(2)), Timer: r.duration(r.open(fs.get(30)).get(1), time.Second, maxApplicationTimer),
-		})
-	}
-	return op
-}
-
-// EventReport is EventReportBCSM.
-type EventReport struct {
-	Event Event
-	// Cause goes with a route failure, busy and disconnect. It may be nil.
-	Cause *isup.Cause
-	Leg   Leg
-	// Notification says that the switch has gone on, and does not wait for instructions.
-	Notification bool
-}
-
-// Opcode returns OpEventReport.
-func (EventReport) Opcode() Opcode { return OpEventReport }
-
-// causeTags gives the alternative of EventSpecificInformationBCSM for each event that has a cause.
-var causeTags = map[Event]ber.Tag{RouteSelectFailure: 2, OBusy: 3, ODisconnect: 7, TBusy: 8, TDisconnect: 12}
-
-func (op EventReport) write(w *writer) ber.Element {
-	tag, hasCause := causeTags[op.Event]
-	messageType := int64(0)
-	if op.Notification {
-		messageType = 1
-	}
-	return sequence(
-		op.Event.write(w, 0),
-		when(hasCause && op.Cause != nil, wrap(2, wrap(tag, w.cause(ber.Context|0, op.Cause)))),
-		op.Leg.write(3, receivingSide),
-		wrap(4, ber.Int(ber.Context|0, messageType)))
-}
-
-func readEventReport(r *reader, argument ber.Element) Operation {
-	fs := r.argument(argument)
-	messageType := r.integer(r.open(fs.get(4)).get(0), 0, 1)
-	op := EventReport{Event: readEvent(r, r.need(fs, 0)), Leg: readLeg(r, fs.get(3)), Notification: messageType == 1}
-	if tag, hasCause := causeTags[op.Event]; hasCause {
-		specific := r.open(r.open(fs.get(2)).get(tag))
-		op.Cause = value[isup.Cause](r, specific.get(0))
-	}
-	return op
 }

@@ -30,7 +30,9 @@ func FuzzDecode(f *testing.F) {
 			argument = ber.Element{}
 		}
 		_, _ = inap.CollectedKeys(tcap.Result{Parameter: argument})
+		inap.ReadAbortReason([]ber.Element{argument})
 		invoke := tcap.Invoke{Operation: tcap.Code{Local: int32(code)}, Parameter: argument}
+		_, _ = p.Extensions(invoke)
 		op, err := p.Decode(invoke)
 		if (op == nil) == (err == nil) {
 			t.Fatalf("got both or neither of %+v and %v", op, err)

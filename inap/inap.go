@@ -2,11 +2,12 @@
 // CS-1 (ETS 300 374-1) and CAP phases 2 to 4 (3GPP TS 29.078).
 //
 // The protocols share one set of operation types. A Protocol turns them into TCAP components and back,
-// and minds the differences. Reading is generous: it skips parameters that it does not know, which lets
-// CS-2 through, and sets no limit on sizes. Writing is strict.
+// and minds the differences. Reading is generous: it takes CS-2 as CS-1, and sets no limit on sizes. Writing is
+// strict. Raw carries an operation that has no type here.
 package inap
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -104,27 +105,20 @@ type Operation interface {
 
 // Has reports whether an operation can be written in the protocol.
 func (p Protocol) Has(code Opcode) bool {
-	switch {
-	case code.filtering():
-		return p == CS1
-	case code == OpApplyCharging || code == OpChargingReport:
-		return p != CS1
-	case code == OpCallGap:
-		return p != CAP2
-	}
-	return operations[code].read != nil && code != opContinueWithArgument && code != opDisconnectWithArgument
+	return operations[code].in.has(p) && code != opDisconnectWithArgument
 }
 
 // Invoke returns the component for an operation, with its class and timer.
 func (p Protocol) Invoke(id tcap.InvokeID, op Operation) (tcap.Invoke, error) {
-	if !p.Has(op.Opcode()) {
+	raw, isRaw := op.(Raw)
+	if !isRaw && !p.Has(op.Opcode()) {
 		return tcap.Invoke{}, fmt.Errorf("%w %s in %s", ErrUnknownOperation, op.Opcode(), p)
 	}
 	w := writer{protocol: p}
 	known := operations[op.Opcode()]
 	invoke := tcap.Invoke{
 		ID: id, Operation: tcap.Code{Local: int32(op.Opcode())}, Parameter: op.write(&w),
-		Class: known.class, Timeout: known.timeout,
+		Class: cmp.Or(raw.Class, known.class), Timeout: cmp.Or(raw.Timeout, known.timeout),
 	}
 	if w.err != nil {
 		return tcap.Invoke{}, fmt.Errorf("%s: %w", op.Opcode(), w.err)
@@ -136,7 +130,7 @@ func (p Protocol) Invoke(id tcap.InvokeID, op Operation) (tcap.Invoke, error) {
 func (p Protocol) Decode(invoke tcap.Invoke) (Operation, error) {
 	code := Opcode(invoke.Operation.Local)
 	known := operations[code]
-	if known.read == nil || !invoke.Operation.Global.IsZero() || (p != CS1 && code.filtering()) {
+	if !known.readable(p) || !invoke.Operation.Global.IsZero() {
 		return nil, fmt.Errorf("%w %s", ErrUnknownOperation, invoke.Operation)
 	}
 	r := reader{protocol: p}
@@ -157,16 +151,30 @@ func Refusal(invoke tcap.Invoke, err error) tcap.Component {
 	switch class := operations[Opcode(invoke.Operation.Local)].class; {
 	case errors.Is(err, ErrUnknownOperation):
 		return tcap.Reject{ID: &invoke.ID, Problem: tcap.UnrecognizedOperation}
-	case !isCode || class > tcap.ReportsFailure:
+	case !isCode || class > failure:
 		return tcap.Reject{ID: &invoke.ID, Problem: tcap.MistypedArgument}
 	}
 	answer := tcap.Error{ID: invoke.ID, Code: tcap.Code{Local: int32(code)}}
 	if code == SystemFailure || code == TaskRefused {
 		answer.Parameter = ber.Int(ber.Enumerated, 0) // unavailableResources, or generic
 	}
+	if code == RequestedInfoError {
+		const unknownRequestedInfo = 1
+		answer.Parameter = ber.Int(ber.Enumerated, unknownRequestedInfo)
+	}
 	if code == CancelFailed {
-		const unknownOperation = 0
-		answer.Parameter = sequence(ber.Int(ber.Context|0, unknownOperation), ber.Primitive(ber.Context|1, invoke.Parameter.Content))
+		answer.Parameter = cancelProblem(invoke)
 	}
 	return answer
+}
+
+// cancelProblem returns the parameter of CancelFailed, which names the operation that was not found.
+func cancelProblem(cancel tcap.Invoke) ber.Element {
+	const unknownOperation = 0
+	var r reader
+	var id tcap.InvokeID
+	if op, _ := readCancel(&r, cancel.Parameter).(Cancel); op.Invoke != nil {
+		id = *op.Invoke
+	}
+	return sequence(ber.Int(ber.Context|0, unknownOperation), ber.Int(ber.Context|1, int64(id)))
 }

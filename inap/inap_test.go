@@ -16,6 +16,8 @@ import (
 	"github.com/ginway/ginway/sigtran/tcap"
 )
 
+var serviceCode = &isup.Number{Nature: isup.UnknownNature, Plan: 1, Digits: "B21C0"}
+
 // tolerated holds arguments that this package reads and would not write.
 var tolerated = []struct {
 	name  string
@@ -28,12 +30,15 @@ var tolerated = []struct {
 		"a calling number of 30 digits", inap.CAP2, inap.OpInitialDP, "3016 800101 83110310" + strings.Repeat("21", 15),
 		inap.InitialDP{ServiceKey: 1, Calling: national(strings.Repeat("12", 15))},
 	},
-	{"unknown and private tags, of indefinite length", inap.CS1, inap.OpInitialDP, "3080 800101 bf2080 0500 0000 df810001ff 0000", inap.InitialDP{ServiceKey: 1}},
+	{
+		"unknown and private tags, of indefinite length", inap.CS1, inap.OpInitialDP, "3080 800101 bf2080 0500 0000 df810001ff 0000",
+		inap.InitialDP{ServiceKey: 1, Options: &inap.Options{Rest: []ber.Element{ber.Primitive(ber.Private|128, []byte{0xff})}}},
+	},
 	{"an empty number", inap.CS1, inap.OpInitialDP, "3005 800101 8300", inap.InitialDP{ServiceKey: 1}},
-	{"dialled digits", inap.CS1, inap.OpInitialDP, "3008 800101 8103031021", inap.InitialDP{ServiceKey: 1, Called: national("12")}},
+	{"dialled digits", inap.CS1, inap.OpInitialDP, "3008 800101 8103031021", inap.InitialDP{ServiceKey: 1, Called: national("12"), Dialled: national("12")}},
 	{
 		"a mobile's *21#0", inap.CAP3, inap.OpInitialDP, "300a 800101 9f3804812ab1f0",
-		inap.InitialDP{ServiceKey: 1, Called: &isup.Number{Nature: isup.UnknownNature, Plan: 1, Digits: "B21C0"}},
+		inap.InitialDP{ServiceKey: 1, Called: serviceCode, Dialled: serviceCode},
 	},
 	{"a vendor's event", inap.CS1, inap.OpEventReport, "3003 8001fe", inap.EventReport{Event: -2}},
 	{"CS-2's release of a segment", inap.CS1, inap.OpReleaseCall, "a107 800101 81028295", inap.ReleaseCall{Cause: *because(21)}},
@@ -43,7 +48,18 @@ var tolerated = []struct {
 	{"a generic name that is restricted", inap.CS1, 88, "3006 820421416461", inap.Continue{}},
 	{"a disconnect with an argument", inap.CAP4, 86, "3003 810101", inap.DisconnectForwardConnection{}},
 	{"a cancel in a segment", inap.CAP4, inap.OpCancel, "a206 800105 810101", inap.Cancel{Invoke: new(tcap.InvokeID(5))}},
-	{"a tone", inap.CS1, inap.OpPlayAnnouncement, "3007 a005a103800109", inap.PlayAnnouncement{Information: messages(9)}},
+	{
+		"a location number cut short, and a time of zeros", inap.CAP3, inap.OpInitialDP, "3011 800101 8a0103 9f39080000000000000000",
+		inap.InitialDP{ServiceKey: 1, Options: &inap.Options{}, Mobile: &inap.Mobile{}},
+	},
+	{
+		"CS-2's resource for a leg", inap.CS1, inap.OpConnectToResource, "300c a20a 8003031021 a103800101",
+		inap.ConnectToResource{Address: national("12"), Options: &inap.Options{Leg: inap.CallingLeg}},
+	},
+	{
+		"phase 3's warning in phase 4", inap.CAP4, inap.OpApplyCharging, "300a 8008a00680010a8301ff",
+		inap.ApplyCharging{Period: time.Second, Warning: &inap.UsualWarning},
+	},
 	{
 		"compound gap criteria", inap.CAP3, inap.OpCallGap, "3013 a0093007a005a20380010a a106800105810100",
 		inap.CallGap{Criteria: inap.Criteria{Key: new(inap.ServiceKey(10))}, Duration: 5 * time.Second},
@@ -87,7 +103,14 @@ func TestWritingIsStrict(t *testing.T) {
 		{"41 bytes for the record", inap.CAP2, inap.FurnishCharging{Data: make([]byte, 41)}, inap.ParameterOutOfRange},
 		{"a gap with no criteria", inap.CS1, inap.CallGap{}, inap.MissingParameter},
 		{"a gap before phase 3", inap.CAP2, inap.CallGap{}, inap.ErrUnknownOperation},
-		{"CAP's charging", inap.CS1, inap.ApplyCharging{Period: time.Second}, inap.ErrUnknownOperation},
+		{"cutting digits", inap.CAP4, connectWith(inap.Options{CutAndPaste: new(2)}), inap.UnexpectedParameter},
+		{"a group before phase 3", inap.CAP2, connectWith(inap.Options{CUGOutgoingAccess: true}), inap.UnexpectedParameter},
+		{"an option of another operation", inap.CS1, connectWith(inap.Options{HighLayer: []byte{1, 2}}), inap.UnexpectedParameter},
+		{"an event of phase 4", inap.CAP3, arm(inap.Arming{Event: inap.OTermSeized}, 1), inap.ParameterOutOfRange},
+		{"rearming", inap.CS1, arm(inap.Arming{Event: inap.OBusy, Rearm: true}, 1), inap.UnexpectedParameter},
+		{"a grant for a resource", inap.CAP3, inap.ApplyCharging{Period: 1, Address: inap.ChargingAddress{Resource: true}}, inap.UnexpectedParameter},
+		{"the called address", inap.CAP3, inap.InformationRequest{Facts: []inap.Fact{inap.CalledAddress}}, inap.ParameterOutOfRange},
+		{"more digits before phase 4", inap.CAP3, inap.CollectInformation{}, inap.ErrUnknownOperation},
 		{"filtering", inap.CAP4, inap.ActivateFiltering{}, inap.ErrUnknownOperation},
 	} {
 		if _, err := row.in.Invoke(1, row.op); !errors.Is(err, row.want) {
@@ -107,7 +130,7 @@ func TestBadOperationGetsItsErrorOrAReject(t *testing.T) {
 		want  tcap.Component
 	}{
 		{"an unknown operation", inap.CS1, 99, "", reject(tcap.UnrecognizedOperation)},
-		{"one known only by name", inap.CS1, 45, "3000", reject(tcap.UnrecognizedOperation)},
+		{"one known only by name", inap.CS1, 32, "3000", reject(tcap.UnrecognizedOperation)},
 		{"filtering in CAP", inap.CAP3, inap.OpFilteringResponse, "3007 a000 a10382010a", reject(tcap.UnrecognizedOperation)},
 		{"no service key", inap.CS1, inap.OpInitialDP, "3000", fault(inap.MissingParameter)},
 		{"no argument", inap.CS1, inap.OpConnect, "", fault(inap.MissingParameter)},
@@ -115,6 +138,9 @@ func TestBadOperationGetsItsErrorOrAReject(t *testing.T) {
 		{"a number cut short", inap.CS1, inap.OpInitialDP, "3006 800101 820103", fault(inap.UnexpectedDataValue)},
 		{"a key that no phone has", inap.CS1, inap.OpPromptAndCollect, "300a a008a006 810104 82010f", fault(inap.UnexpectedDataValue)},
 		{"a network's own charging", inap.CS1, inap.OpApplyCharging, "3003 800100", fault(inap.UnexpectedDataValue)},
+		{"a period of nothing", inap.CAP3, inap.OpApplyCharging, "3007 8005a003800100", fault(inap.UnexpectedDataValue)},
+		{"a second call segment", inap.CAP4, inap.OpResetTimer, "3006 810105 830102", fault(inap.UnknownCSID)},
+		{"a record for a third leg", inap.CAP4, inap.OpFurnishCharging, "040a a008800101a103800103", fault(inap.UnknownLegID)},
 		{"an argument of another type", inap.CS1, inap.OpInitialDP, "020101", reject(tcap.MistypedArgument)},
 		{"a fault in one that has no errors", inap.CS1, inap.OpEventReport, "3000", reject(tcap.MistypedArgument)},
 	} {

@@ -15,12 +15,11 @@ type Criteria struct {
 	Key    *ServiceKey
 }
 
-// digits writes the called number as a generic number (Q.763 §3.26).
+// dialledDigits is the qualifier for a generic number that only holds some digits.
+const dialledDigits isup.Qualifier = 0
+
 func (c Criteria) digits(w *writer, tag ber.Tag) ber.Element {
-	const dialledDigits = 0
-	e := w.number(tag, c.Called, maxCallingNumber)
-	e.Content = append([]byte{dialledDigits}, e.Content...)
-	return e
+	return w.digits(tag, dialledDigits, c.Called)
 }
 
 func (c Criteria) key(w *writer, tag ber.Tag) ber.Element {
@@ -36,14 +35,12 @@ func readCriteria(r *reader, called, key ber.Element, both fields) (c Criteria) 
 	if both != nil {
 		called, key = r.need(both, 0), r.need(both, 1)
 	}
-	if generic := r.octets(called); len(generic) > 0 {
-		c.Called = value[isup.Number](r, ber.Primitive(called.Tag, generic[1:]))
-	}
+	c.Called = r.digits(called)
 	if !key.IsZero() {
 		c.Key = new(ServiceKey(r.integer(key, 0, math.MaxInt32)))
 	}
 	if c == (Criteria{}) {
-		r.fail(fmt.Errorf("%w: criteria other than the called number and the service key", UnexpectedDataValue))
+		r.fail(fmt.Errorf("%w: criteria of a kind that is not known", UnexpectedDataValue))
 	}
 	return c
 }
@@ -78,42 +75,97 @@ type CallGap struct {
 	Duration, Interval time.Duration
 	// Cause is what the other calls are released with. It may be nil.
 	Cause *isup.Cause
+	// Calling selects calls by the leading digits of the caller's number, together with Key. In INAP, Location may
+	// narrow that to a location number.
+	Calling, Location *isup.Number
+	// All selects every call, in CS-2.
+	All bool
+	// Manual says that staff have asked for the gap. It then prevails over one that is for overload.
+	Manual bool
+	// Announcement is played to the calls that are held back. It may be nil. CAP can give only this or a Cause.
+	Announcement *Information
 }
 
 // Opcode returns OpCallGap.
 func (CallGap) Opcode() Opcode { return OpCallGap }
 
 func (op CallGap) write(w *writer) ber.Element {
-	var criteria ber.Element
-	switch {
-	case op.Called == nil:
-		criteria = wrap(2, op.key(w, 0))
-	case op.Key == nil:
-		criteria = op.digits(w, 0)
-	default:
-		criteria = wrap(29, op.digits(w, 0), op.key(w, 1))
+	controlType := int64(0)
+	if op.Manual {
+		controlType = manuallyInitiated
 	}
-	const scpOverloaded = 0
 	return sequence(
-		wrap(0, criteria),
+		wrap(0, op.writeCriteria(w)),
 		wrap(1, w.span(0, op.Duration, time.Second, maxDuration), w.span(1, op.Interval, time.Millisecond, maxInterval)),
-		ber.Int(ber.Context|2, scpOverloaded),
-		when(op.Cause != nil, wrap(3, w.cause(ber.Context|1, op.Cause))))
+		ber.Int(ber.Context|2, controlType),
+		op.writeTreatment(w))
+}
+
+const manuallyInitiated = 1
+
+func (op CallGap) writeCriteria(w *writer) ber.Element {
+	if op.All || op.Location != nil {
+		w.only(inINAP, "such criteria for a gap")
+	}
+	switch {
+	case op.All:
+		return null(3)
+	case op.Calling != nil:
+		return wrap(30, w.digits(0, dialledDigits, op.Calling), op.key(w, 1), w.number(2, op.Location, maxCallingNumber))
+	case op.Called == nil:
+		return wrap(2, op.key(w, 0))
+	case op.Key == nil:
+		return op.digits(w, 0)
+	}
+	return wrap(29, op.digits(w, 0), op.key(w, 1))
+}
+
+func (op CallGap) writeTreatment(w *writer) ber.Element {
+	cause := w.cause(ber.Context|1, op.Cause)
+	switch {
+	case op.Announcement == nil:
+		return when(op.Cause != nil, wrap(3, cause))
+	case op.Cause == nil:
+		return wrap(3, op.Announcement.write(w, 0))
+	}
+	w.only(inINAP, "gap with both an announcement and a cause")
+	return wrap(3, wrap(2, op.Announcement.write(w, 0), cause))
 }
 
 func readCallGap(r *reader, argument ber.Element) Operation {
 	fs := r.argument(argument)
-	choice, indicators, treatment := r.open(r.need(fs, 0)), r.open(r.need(fs, 1)), r.open(fs.get(3))
-	if len(choice) == 1 && choice[0].Tag == ber.Sequence { // compound criteria
-		choice = r.open(r.open(choice[0]).get(0))
+	indicators := r.open(r.need(fs, 1))
+	op := CallGap{
+		Duration: r.span(r.need(indicators, 0), time.Second, maxDuration),
+		Interval: r.span(r.need(indicators, 1), time.Millisecond, maxInterval),
+		Manual:   r.integer(fs.get(2), 0, math.MaxInt8) == manuallyInitiated,
 	}
+	op.readCriteria(r, r.open(r.need(fs, 0)))
+
+	treatment := r.open(fs.get(3))
 	if both := treatment.get(2); !both.IsZero() {
 		treatment = r.open(both)
 	}
-	return CallGap{
-		Criteria: readCriteria(r, choice.get(0), r.open(choice.get(2)).get(0), r.open(choice.get(29))),
-		Duration: r.span(r.need(indicators, 0), time.Second, maxDuration), Interval: r.span(r.need(indicators, 1), time.Millisecond, maxInterval),
-		Cause: value[isup.Cause](r, treatment.get(1)),
+	op.Cause = value[isup.Cause](r, treatment.get(1))
+	if information := treatment.get(0); !information.IsZero() {
+		op.Announcement = new(readInformation(r, information))
+	}
+	return op
+}
+
+func (op *CallGap) readCriteria(r *reader, choice fields) {
+	if len(choice) == 1 && choice[0].Tag == ber.Sequence { // compound criteria
+		choice = r.open(r.open(choice[0]).get(0))
+	}
+	switch byCaller := r.open(choice.get(30)); {
+	case byCaller != nil:
+		op.Criteria = readCriteria(r, ber.Element{}, r.need(byCaller, 1), nil)
+		op.Calling = r.digits(r.need(byCaller, 0))
+		op.Location = value[isup.Number](r, byCaller.get(2))
+	case !choice.get(3).IsZero():
+		op.All = true
+	default:
+		op.Criteria = readCriteria(r, choice.get(0), r.open(choice.get(2)).get(0), r.open(choice.get(29)))
 	}
 }
 

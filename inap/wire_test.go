@@ -48,12 +48,16 @@ var forwarded = inap.History{
 
 // wire pairs each operation with its argument's bytes, and with the fields that tshark is to find in them.
 // A field that starts with a dot is under inap or camel, and one in the form a|b has another name in camel.
-var wire = []struct {
+var wire = slices.Concat(basicRows, initialRows, routingRows, eventRows, chargingRows, resourceRows)
+
+type row struct {
 	in     protocols
 	op     inap.Operation
 	bytes  string
 	fields string
-}{
+}
+
+var basicRows = []row{
 	{
 		all, inap.InitialDP{ServiceKey: 300, Called: national("70000001"), Calling: national("2000001"), Category: isup.OrdinaryCaller, Event: inap.CollectedInfo, History: forwarded},
 		"302e 8002012c 8206031007000010 8306831002000001 85010a 8c06031008080808 9c0102 9d06031007000020 9e021322",
@@ -251,6 +255,9 @@ func (f frame) want() map[string]string {
 func frames(t *testing.T) (list []frame) {
 	t.Helper()
 	for _, row := range wire {
+		if row.fields == unjudged {
+			continue
+		}
 		for _, p := range row.in {
 			invoke, err := p.Invoke(1, row.op)
 			if err != nil {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ginway/ginway/inap"
+	"github.com/ginway/ginway/sigtran/ber"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
 
@@ -17,6 +18,7 @@ type TC interface {
 	Continue(...tcap.Component) error
 	End(...tcap.Component) error
 	Abort()
+	SetUserInformation(...ber.Element)
 }
 
 // A Dialogue is not safe for concurrent use. Once it is over, it sends nothing.
@@ -26,6 +28,8 @@ type Dialogue struct {
 	Protocol  inap.Protocol
 	OnDiscard func(error)
 	waiting   []tcap.Component
+	// rejecting says that TCAP holds a Reject of its own, which goes only with the next message.
+	rejecting bool
 	// sent has an entry for each invoke ID that has been used.
 	sent []invocation
 }
@@ -39,7 +43,7 @@ type invocation struct {
 func (d *Dialogue) Open() bool { return d.TC != nil }
 
 // Waiting reports whether there is something to send.
-func (d *Dialogue) Waiting() bool { return len(d.waiting) > 0 }
+func (d *Dialogue) Waiting() bool { return len(d.waiting) > 0 || d.rejecting }
 
 // Invoke adds an operation, linked to another if that is not nil. It reports whether it could be written.
 func (d *Dialogue) Invoke(op inap.Operation, linked *tcap.InvokeID) (id tcap.InvokeID, ok bool) {
@@ -76,13 +80,37 @@ func (d *Dialogue) Refuse(invoke tcap.Invoke, why error) {
 	d.Add(inap.Refusal(invoke, why))
 }
 
+// Rejected takes the Reject that TCAP has put in the place of a faulty component, and has it sent.
+func (d *Dialogue) Rejected(r tcap.Reject) {
+	d.OnDiscard(fmt.Errorf("rejected a component: %s", r.Problem))
+	d.rejecting = true
+}
+
 // Read returns the operation in a component, or refuses it and returns nil.
 func (d *Dialogue) Read(invoke tcap.Invoke) inap.Operation {
 	op, err := d.Protocol.Decode(invoke)
+	if err == nil && op.Opcode() != inap.OpInitialDP { // its extensions only describe the call
+		err = d.checkExtensions(invoke)
+	}
 	if err != nil {
 		d.Refuse(invoke, err)
+		return nil
 	}
 	return op
+}
+
+// checkExtensions refuses an operation that must not be carried out without its extensions, since none is known here.
+func (d *Dialogue) checkExtensions(invoke tcap.Invoke) error {
+	extensions, err := d.Protocol.Extensions(invoke)
+	if err != nil {
+		return err
+	}
+	for _, x := range extensions {
+		if x.Critical {
+			return fmt.Errorf("%w: the critical extension %s", inap.UnexpectedParameter, x.Type)
+		}
+	}
+	return nil
 }
 
 // Begin opens the dialogue with what is waiting. If that fails, the dialogue is over.
@@ -104,13 +132,23 @@ func (d *Dialogue) End() {
 func (d *Dialogue) send(message func(TC, ...tcap.Component) error) {
 	components := d.waiting
 	d.waiting = nil
+	d.rejecting = false
 	if d.TC == nil {
 		return
 	}
-	if err := message(d.TC, components...); err != nil {
+	err := message(d.TC, components...)
+	if err != nil {
 		d.OnDiscard(err)
-		d.Abort()
+		d.AbortFor(inap.AbnormalProcessing)
 	}
+}
+
+// AbortFor ends the dialogue with a reason, and drops what is waiting.
+func (d *Dialogue) AbortFor(reason inap.AbortReason) {
+	if d.TC != nil {
+		d.TC.SetUserInformation(reason.UserInformation())
+	}
+	d.Abort()
 }
 
 // Abort ends the dialogue, and drops what is waiting.
@@ -118,5 +156,7 @@ func (d *Dialogue) Abort() {
 	if d.TC != nil {
 		d.TC.Abort()
 	}
-	d.TC, d.waiting = nil, nil
+	d.TC = nil
+	d.waiting = nil
+	d.rejecting = false
 }

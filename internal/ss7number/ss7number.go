@@ -3,6 +3,8 @@
 package ss7number
 
 import (
+	"strings"
+
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/isup"
 )
@@ -46,4 +48,17 @@ func Calling(plan number.Plan, a number.Address, withheld bool) *isup.Number {
 		n.Screening = isup.NetworkProvided
 	}
 	return n
+}
+
+// CodeDigits returns a code as ISUP carries it, and whether it is national as opposed to one network's own.
+// ISUP has no room for another country's code, nor for the digit F, which ends a number.
+func CodeDigits(plan number.Plan, c number.Code) (digits string, national, fits bool) {
+	digits = c.Digits
+	if global, isGlobal := c.Global(); isGlobal {
+		digits, national = strings.CutPrefix(global, "+"+string(plan.CountryCode))
+		if !national || plan.CountryCode == "" {
+			return "", false, false
+		}
+	}
+	return digits, national, digits != "" && len(digits) <= isup.MaxDigits && !strings.Contains(digits, "F")
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/ginway/ginway/inap"
+	"github.com/ginway/ginway/sigtran/ber"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
 
@@ -19,7 +20,9 @@ type TC struct {
 	Down  bool
 	Fault error
 	// Sent holds the messages that have not been taken.
-	Sent   []tcap.Message
+	Sent []tcap.Message
+	// Reason is that of the abort, if there has been one.
+	Reason inap.AbortReason
 	lastID tcap.InvokeID
 }
 
@@ -49,6 +52,9 @@ func (tc *TC) Abort() {
 	}
 	tc.State = tcap.Ended
 }
+
+// SetUserInformation implements dialogue.TC.
+func (tc *TC) SetUserInformation(values ...ber.Element) { tc.Reason = inap.ReadAbortReason(values) }
 
 func (tc *TC) knowsPeer() bool { return tc.State == tcap.InitiationReceived || tc.State == tcap.Active }
 

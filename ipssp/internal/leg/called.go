@@ -3,7 +3,6 @@ package leg
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/ss7number"
@@ -88,7 +87,7 @@ func writeCalled(plan number.Plan, s *Setup) (*isup.Number, isup.Parameters) {
 	if called.Nature == isup.International {
 		return called, ps // portability is a national matter
 	}
-	digits, national, fits := codeDigits(plan, r.Number)
+	digits, national, fits := ss7number.CodeDigits(plan, r.Number)
 	switch {
 	case fits:
 		ps = with(ps, isup.CodePortabilityForward, isup.QueriedPorted)
@@ -144,19 +143,6 @@ func writePorted(
 	return &routing, with(ps, isup.CodeCalledDirectoryNumber, called)
 }
 
-// codeDigits returns a code as ISUP carries it, and whether it is national as opposed to one network's own.
-// ISUP has no room for another country's code, nor for the digit F, which ends a number.
-func codeDigits(plan number.Plan, c number.Code) (digits string, national, fits bool) {
-	digits = c.Digits
-	if global, isGlobal := c.Global(); isGlobal {
-		digits, national = strings.CutPrefix(global, "+"+string(plan.CountryCode))
-		if !national || plan.CountryCode == "" {
-			return "", false, false
-		}
-	}
-	return digits, national, digits != "" && len(digits) <= isup.MaxDigits && !strings.Contains(digits, "F")
-}
-
 // The first byte of a transit network selection (Q.763 §3.53).
 const (
 	oddDigits       = 0x80
@@ -174,7 +160,7 @@ func readCarrier(plan number.Plan, value []byte) number.Code {
 
 // writeCarrier returns the transit network selection for a carrier code, or no parameter.
 func writeCarrier(plan number.Plan, carrier number.Code) isup.Parameters {
-	digits, national, fits := codeDigits(plan, carrier)
+	digits, national, fits := ss7number.CodeDigits(plan, carrier)
 	if !fits || !national {
 		return nil
 	}

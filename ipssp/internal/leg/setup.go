@@ -36,6 +36,8 @@ type Setup struct {
 	Hops int
 	// IAM is the message that the call came as, if it came from ISUP or SIP-I.
 	IAM *isup.IAM
+	// Category is the caller's, if a trunk or an SCP has given one apart from the IAM. It is zero if not.
+	Category isup.Category
 	// Details is nil if the caller gave none.
 	Details *gin.Details
 	// OnLeg hears of the signalling that is opened for the call. It may be nil.
@@ -61,6 +63,25 @@ func (s *Setup) Rename(name string) {
 		renamed.Name = name
 		s.Shown = &renamed
 	}
+}
+
+// CallerCategory returns the calling party's category.
+func (s *Setup) CallerCategory() isup.Category {
+	switch {
+	case s.Category != 0:
+		return s.Category
+	case s.IAM != nil:
+		return s.IAM.Category
+	}
+	return isup.OrdinaryCaller
+}
+
+// LocationNumber returns the number that says where the caller is, or nil.
+func (s *Setup) LocationNumber() *isup.Number {
+	if s.IAM == nil {
+		return nil
+	}
+	return s.IAM.Optional.Number(isup.CodeLocationNumber)
 }
 
 // Note names a dialog, a circuit or a dialogue in the call's record.

@@ -1,0 +1,195 @@
+package inap
+
+import (
+	"math"
+
+	"github.com/ginway/ginway/isup"
+	"github.com/ginway/ginway/sigtran/ber"
+)
+
+// Options are the rarer fields of InitialDP, Connect, Continue, ConnectToResource and TemporaryConnection. Each
+// operation has some of them, and the comments give their names in the ASN.1. A zero value is absent.
+//
+// Writing an option that the operation or the protocol lacks is an error, but InitialDP leaves such a one out.
+type Options struct {
+	// Category is callingPartysCategory. InitialDP has a field of its own for it.
+	Category isup.Category
+	// CutAndPaste is how many dialled digits to drop. The others go after the destination.
+	CutAndPaste    *int
+	GenericNumbers []isup.GenericNumber
+	// AdditionalCalling is additionalCallingPartyNumber.
+	AdditionalCalling *isup.Number
+	LocationNumber    *isup.Number
+	// Bearer is bearerCapability, and HighLayer is highLayerCompatibility.
+	Bearer    *Bearer
+	HighLayer []byte
+	// These have the format of the ISUP parameter of the same name.
+	ForwardIndicators, AccessTransport, CorrelationID, SCFID, ForwardGVNS, BackwardGVNS, CUGInterlock []byte
+
+	CUGOutgoingAccess bool
+	CUGIndex          *int
+	// AlertingPattern has three octets, and the last is the pattern (3GPP TS 29.002).
+	AlertingPattern []byte
+	// Carrier is an octet that says how the carrier was chosen, and then its code.
+	Carrier []byte
+	// ChargeNumber and OriginatingLine, which is naOliInfo, are North American. CAP 2 has both in NorthAmerican,
+	// which holds the encoded fields of na-Info.
+	ChargeNumber                   *isup.Number
+	OriginatingLine, NorthAmerican []byte
+	// Routes holds the encoded items of routeList, and Interactions is serviceInteractionIndicators. Each network
+	// defines both.
+	Routes, Interactions []byte
+	// Treatment is serviceInteractionIndicatorsTwo.
+	Treatment *Treatment
+	// SuppressAnnouncements is suppressionOfAnnouncement, and OptimalRouting is bor-InterrogationRequested.
+	SuppressAnnouncements, OptimalRouting bool
+	// ApplyOCSI, which is oCSIApplicable, asks that a forwarded call meet the forwarding party's originating triggers.
+	ApplyOCSI bool
+	// Each of these asks that the call skip a kind of trigger, or the caller's bars.
+	SuppressOCSI, SuppressDCSI, SuppressNCSI, SuppressBarring bool
+	// Leg and Segment say what the operation is for.
+	Leg     Leg
+	Segment int
+
+	// Gapped is cGEncountered.
+	Gapped GapControl
+	// Capabilities is iPSSPCapabilities, and ResourceAvailable is iPAvailable.
+	Capabilities, ResourceAvailable []byte
+	// These describe the calling line, in CS-2.
+	BusinessGroup, Subaddress, ServiceProfile []byte
+	TerminalType                              *int
+	// Compatibility holds the encoded iNServiceCompatibilityIndication, or iNServiceCompatibilityResponse.
+	Compatibility []byte
+	// Association is createdCallSegmentAssociation. USIService holds the encoded uSIServiceIndicator.
+	Association                int
+	USIService, USIInformation []byte
+
+	Extensions []Extension
+	// Rest holds the fields that no standard has, such as a vendor's. They are written last.
+	Rest []ber.Element
+}
+
+// A Bearer is what a call needs of the network. It has one of its fields.
+type Bearer struct {
+	// Capability has the format of ISUP's user service information.
+	Capability []byte
+	// Medium is the one octet of a transmission medium requirement. Only CS-2 has it.
+	Medium []byte
+}
+
+var bearerForm = nested(layout[Bearer]{
+	{0, inAll, bind(octetsForm, func(b *Bearer) *[]byte { return &b.Capability })},
+	{1, inINAP, bind(octetsForm, func(b *Bearer) *[]byte { return &b.Medium })},
+})
+
+// A GapControl says which kind of CallGap a call has passed, if any.
+type GapControl uint8
+
+// The kinds of gap.
+const (
+	ManualGap   GapControl = 1
+	OverloadGap GapControl = 2
+)
+
+func octetsOption(member func(*Options) *[]byte) *field[Options] { return bind(octetsForm, member) }
+
+func nullOption(member func(*Options) *bool) *field[Options] { return bind(nullForm, member) }
+
+var (
+	legForm = form[Leg]{
+		read:  readLeg,
+		write: func(_ *writer, tag ber.Tag, l Leg) ber.Element { return l.write(tag, sendingSide) },
+	}
+	additionalCallingForm = form[*isup.Number]{
+		read: (*reader).digits,
+		write: func(w *writer, tag ber.Tag, n *isup.Number) ber.Element {
+			return w.digits(tag, isup.AdditionalCalling, n)
+		},
+	}
+)
+
+const (
+	maxCutAndPaste = 22
+	maxCUGIndex    = 32767
+)
+
+// The fields of Options, which the operations' layouts share.
+var (
+	category          = bind(octetForm[isup.Category](), func(o *Options) *isup.Category { return &o.Category })
+	cutAndPaste       = bind(optionalIntegerForm(0, maxCutAndPaste), func(o *Options) **int { return &o.CutAndPaste })
+	genericNumbers    = bind(genericNumbersForm, func(o *Options) *[]isup.GenericNumber { return &o.GenericNumbers })
+	additionalCalling = bind(additionalCallingForm, func(o *Options) **isup.Number { return &o.AdditionalCalling })
+	locationNumber    = bind(partyNumberForm, func(o *Options) **isup.Number { return &o.LocationNumber })
+	bearer            = bind(bearerForm, func(o *Options) **Bearer { return &o.Bearer })
+	highLayer         = octetsOption(func(o *Options) *[]byte { return &o.HighLayer })
+	forwardIndicators = octetsOption(func(o *Options) *[]byte { return &o.ForwardIndicators })
+	accessTransport   = octetsOption(func(o *Options) *[]byte { return &o.AccessTransport })
+	correlationID     = octetsOption(func(o *Options) *[]byte { return &o.CorrelationID })
+	scfID             = octetsOption(func(o *Options) *[]byte { return &o.SCFID })
+	forwardGVNS       = octetsOption(func(o *Options) *[]byte { return &o.ForwardGVNS })
+	backwardGVNS      = octetsOption(func(o *Options) *[]byte { return &o.BackwardGVNS })
+	cugInterlock      = octetsOption(func(o *Options) *[]byte { return &o.CUGInterlock })
+	cugOutgoingAccess = nullOption(func(o *Options) *bool { return &o.CUGOutgoingAccess })
+	cugIndex          = bind(optionalIntegerForm(0, maxCUGIndex), func(o *Options) **int { return &o.CUGIndex })
+	alertingPattern   = octetsOption(func(o *Options) *[]byte { return &o.AlertingPattern })
+	carrier           = octetsOption(func(o *Options) *[]byte { return &o.Carrier })
+	chargeNumber      = bind(partyNumberForm, func(o *Options) **isup.Number { return &o.ChargeNumber })
+	originatingLine   = octetsOption(func(o *Options) *[]byte { return &o.OriginatingLine })
+	northAmerican     = bind(contentForm, func(o *Options) *[]byte { return &o.NorthAmerican })
+	routeList         = bind(contentForm, func(o *Options) *[]byte { return &o.Routes })
+	interactions      = octetsOption(func(o *Options) *[]byte { return &o.Interactions })
+	treatment         = bind(nested(treatmentLayout), func(o *Options) **Treatment { return &o.Treatment })
+
+	suppressAnnouncements = nullOption(func(o *Options) *bool { return &o.SuppressAnnouncements })
+	optimalRouting        = nullOption(func(o *Options) *bool { return &o.OptimalRouting })
+	applyOCSI             = nullOption(func(o *Options) *bool { return &o.ApplyOCSI })
+	suppressOCSI          = nullOption(func(o *Options) *bool { return &o.SuppressOCSI })
+	suppressDCSI          = nullOption(func(o *Options) *bool { return &o.SuppressDCSI })
+	suppressNCSI          = nullOption(func(o *Options) *bool { return &o.SuppressNCSI })
+	suppressBarring       = nullOption(func(o *Options) *bool { return &o.SuppressBarring })
+	legID                 = bind(legForm, func(o *Options) *Leg { return &o.Leg })
+	segmentID             = bind(integerForm[int](maxSegment), func(o *Options) *int { return &o.Segment })
+
+	gapped            = bind(integerForm[GapControl](math.MaxInt8), func(o *Options) *GapControl { return &o.Gapped })
+	capabilities      = octetsOption(func(o *Options) *[]byte { return &o.Capabilities })
+	resourceAvailable = octetsOption(func(o *Options) *[]byte { return &o.ResourceAvailable })
+	businessGroup     = octetsOption(func(o *Options) *[]byte { return &o.BusinessGroup })
+	subaddress        = octetsOption(func(o *Options) *[]byte { return &o.Subaddress })
+	serviceProfile    = octetsOption(func(o *Options) *[]byte { return &o.ServiceProfile })
+	terminalType      = bind(optionalIntegerForm(0, math.MaxInt8), func(o *Options) **int { return &o.TerminalType })
+	compatibility     = bind(contentForm, func(o *Options) *[]byte { return &o.Compatibility })
+	association       = bind(integerForm[int](math.MaxInt32), func(o *Options) *int { return &o.Association })
+	usiService        = bind(contentForm, func(o *Options) *[]byte { return &o.USIService })
+	usiInformation    = octetsOption(func(o *Options) *[]byte { return &o.USIInformation })
+	extensions        = bind(extensionsForm, func(o *Options) *[]Extension { return &o.Extensions })
+)
+
+// readOptions returns an argument's options, or nil if it has none.
+func readOptions(r *reader, l layout[Options], fs fields) *Options {
+	o, rest := l.read(r, fs)
+	if len(rest) == 0 {
+		return o
+	}
+	if o == nil {
+		o = new(Options)
+	}
+	o.Rest = rest
+	return o
+}
+
+// writeOptions returns an argument that has an operation's own fields and its options, which may be nil.
+func writeOptions(w *writer, l layout[Options], o *Options, own ...ber.Element) ber.Element {
+	all := l.write(w, o, own...)
+	if o != nil {
+		all = append(all, o.Rest...)
+	}
+	return sequence(all...)
+}
+
+// writeInstruction is writeOptions for an SCP's operation, from which no option may be left out.
+func writeInstruction(w *writer, l layout[Options], o *Options, own ...ber.Element) ber.Element {
+	if o != nil {
+		l.require(w, o, initialLayout, connectLayout, continueLayout, temporaryLayout)
+	}
+	return writeOptions(w, l, o, own...)
+}

@@ -119,9 +119,13 @@ const (
 	Busy
 	NoAnswer
 	NormalTerm
+	// Unreachable is the kind of NoAnswer in which the subscriber is absent (cause 20). Refusal does not tell it apart.
+	Unreachable
 )
 
-func (o Outcome) String() string { return [...]string{"failure", "busy", "no answer", "normal"}[o] }
+func (o Outcome) String() string {
+	return [...]string{"failure", "busy", "no answer", "normal", "unreachable"}[o]
+}
 
 // Refusal returns the outcome of a call that was not answered, from its SIP status and its Q.850 cause.
 // Either may be 0. The status counts first.

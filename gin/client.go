@@ -2,6 +2,7 @@ package gin
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"encoding/json"
@@ -9,6 +10,8 @@ import (
 	"fmt"
 	"mime"
 	"net/http"
+	"net/url"
+	"regexp"
 	"strings"
 	"time"
 )
@@ -23,7 +26,7 @@ const (
 	JSON
 )
 
-// A Client is a Service that is reached over HTTP. The context of Invoke bounds each call.
+// A Client is a Service and Reporter that is reached over HTTP. A method's context bounds each call.
 type Client struct {
 	URL    string
 	Format Format
@@ -43,76 +46,142 @@ func NewHTTPClient(secure *tls.Config) *http.Client {
 	}
 }
 
+// ErrMayBeInvalid is in a Client's error if the service has refused in a way that a check of the message against a
+// schema would: with status 400 or 422, a fault that blames the sender, or one that speaks of the schema.
+var ErrMayBeInvalid = errors.New("the service may have found the message invalid")
+
+// aboutSchema matches what validators say. Some toolkits send it as a fault of the server's.
+var aboutSchema = regexp.MustCompile(
+	`(?i)schema|validat|unexpected element|serviceKey|detectionPoint|imsi|location|redirecting|category`)
+
+// mayBeInvalid adds ErrMayBeInvalid to an error, and leaves its text as it is.
+type mayBeInvalid struct{ error }
+
+func (e mayBeInvalid) Unwrap() []error { return []error{e.error, ErrMayBeInvalid} }
+
 // Invoke calls the service, and returns its response only if that is valid. The error wraps
 // ErrBadRequest if the service blames the request, and ErrOverloaded if it answers with status 429.
 func (c *Client) Invoke(ctx context.Context, r Request) (Response, error) {
-	request, err := c.request(ctx, &r)
-	if err != nil {
+	if err := r.Validate(); err != nil {
 		return Response{}, err
 	}
-	client := c.HTTP
-	if client == nil {
-		client = defaultHTTP
-	}
-	reply, err := client.Do(request)
+	reply, err := c.post(ctx, invokeAction, c.encode(&r), r.CallID != "")
 	if err != nil {
 		return Response{}, err
 	}
 	defer func() { _ = reply.Body.Close() }()
-	response, err := c.read(reply)
-	refusal, refused := errors.AsType[*fault](err)
-	switch status := reply.StatusCode; {
-	case status == http.StatusTooManyRequests:
-		err = ErrOverloaded
-	case refused && (status == http.StatusBadRequest || (status == http.StatusInternalServerError && refusal.blamesSender())):
-		// This text may be passed on to a web client, so it leaves out the URL.
-		return Response{}, fmt.Errorf("%w: %.200s", ErrBadRequest, Plain(strings.TrimPrefix(refusal.reason, ErrBadRequest.Error()+": ")))
-	case status != http.StatusOK && !refused:
-		err = errors.New(reply.Status)
-	case err == nil:
+	response, err := c.readResponse(reply)
+	if err == nil {
 		err = response.Validate()
 	}
-	if err != nil {
-		return Response{}, fmt.Errorf("%s: %w", request.URL.Redacted(), err)
+	if err == nil && reply.StatusCode == http.StatusOK {
+		return response, nil
 	}
-	return response, nil
+	return Response{}, c.failure(reply, err)
 }
 
-func (c *Client) request(ctx context.Context, r *Request) (*http.Request, error) {
+// Report gives the service a report, and returns nil if it acknowledges it: with any status of 2xx, and a body that
+// is neither a SOAP fault nor a JSON error. The body may be empty.
+func (c *Client) Report(ctx context.Context, r Report) error {
 	if err := r.Validate(); err != nil {
-		return nil, err
+		return err
 	}
-	var body []byte
-	header := http.Header{}
+	reply, err := c.post(ctx, reportAction, c.encode(&r), true)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = reply.Body.Close() }()
+	body, err := readReply(reply)
+	if err == nil {
+		err = c.refusalIn(body)
+	}
+	if err == nil && reply.StatusCode/100 == 2 {
+		return nil
+	}
+	return c.failure(reply, err)
+}
+
+// A message is a Request or a Report.
+type message interface{ soap(soapVersion) []byte }
+
+func (r *Request) soap(v soapVersion) []byte { return v.request(r) }
+
+func (r *Report) soap(v soapVersion) []byte { return v.report(r) }
+
+func (c *Client) encode(m message) []byte {
 	switch c.Format {
 	case JSON:
-		body, _ = json.Marshal(r) // a valid request does not fail
+		body, _ := json.Marshal(m) // a valid message does not fail
+		return body
+	case SOAP12:
+		return m.soap(soap12)
+	default:
+		return m.soap(soap11)
+	}
+}
+
+// post sends a message. repeatable says that a second copy of it would do no harm.
+func (c *Client) post(ctx context.Context, action string, body []byte, repeatable bool) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.URL, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	header := request.Header
+	header.Set(revisionHeader, "2")
+	switch c.Format {
+	case JSON:
 		header.Set("Content-Type", jsonType)
 	case SOAP12:
-		body = soap12.request(r)
-		header.Set("Content-Type", soap12.mediaType+`; charset=utf-8; action="`+soapAction+`"`)
+		header.Set("Content-Type", soap12.mediaType+`; charset=utf-8; action="`+action+`"`)
 	default:
-		body = soap11.request(r)
 		header.Set("Content-Type", soap11.mediaType+"; charset=utf-8")
-		header["SOAPAction"] = []string{`"` + soapAction + `"`} // old servers want this spelling
+		header["SOAPAction"] = []string{`"` + action + `"`} // old servers want this spelling
 	}
 	if c.Token != "" {
 		header.Set("Authorization", "Bearer "+c.Token)
 	}
-	if r.CallID != "" {
+	if repeatable {
 		// This unsent header lets net/http try again on a kept connection that the server has closed.
 		header["Idempotency-Key"] = nil
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.URL, bytes.NewReader(body))
-	if err == nil {
-		request.Header = header
-	}
-	return request, err
+	return cmp.Or(c.HTTP, defaultHTTP).Do(request)
 }
 
-func (c *Client) read(reply *http.Response) (r Response, err error) {
+// failure returns the error for a reply that is no success. err is what reading it gave, which may be nil.
+func (c *Client) failure(reply *http.Response, err error) error {
+	status := reply.StatusCode
+	refusal, refused := errors.AsType[*fault](err)
+	blamed := status == http.StatusBadRequest ||
+		(status == http.StatusInternalServerError && refused && refusal.blamesSender())
+	switch {
+	case status == http.StatusTooManyRequests:
+		return fmt.Errorf("%s: %w", c.redactedURL(), ErrOverloaded)
+	case refused && blamed:
+		// This text may be passed on to a web client, so it leaves out the URL.
+		reason := Plain(strings.TrimPrefix(refusal.reason, ErrBadRequest.Error()+": "))
+		return mayBeInvalid{fmt.Errorf("%w: %.200s", ErrBadRequest, reason)}
+	case status != http.StatusOK && !refused:
+		err = errors.New(reply.Status)
+	}
+	err = fmt.Errorf("%s: %w", c.redactedURL(), err)
+	if blamed || (refused && aboutSchema.MatchString(refusal.reason)) || status == http.StatusUnprocessableEntity {
+		return mayBeInvalid{err}
+	}
+	return err
+}
+
+func (c *Client) redactedURL() string {
+	address, _ := url.Parse(c.URL) // a request has been sent to it
+	return address.Redacted()
+}
+
+func readReply(reply *http.Response) ([]byte, error) {
 	_, parameters, _ := mime.ParseMediaType(reply.Header.Get("Content-Type"))
-	body, err := readBody(reply.Body, parameters["charset"])
+	return readBody(reply.Body, parameters["charset"])
+}
+
+func (c *Client) readResponse(reply *http.Response) (r Response, err error) {
+	body, err := readReply(reply)
 	if err != nil {
 		return r, err
 	}
@@ -123,10 +192,25 @@ func (c *Client) read(reply *http.Response) (r Response, err error) {
 		}
 		return e.response()
 	}
-	var refusal jsonError
-	if json.Unmarshal(body, &refusal) == nil && refusal.Error != "" {
-		return r, &fault{reason: refusal.Error}
+	if err := c.refusalIn(body); err != nil {
+		return r, err
 	}
 	err = r.UnmarshalJSON(body)
 	return r, err
+}
+
+// refusalIn returns the SOAP fault or the JSON error that a body holds, or nil for any other body.
+func (c *Client) refusalIn(body []byte) error {
+	if c.Format == JSON {
+		var refusal jsonError
+		if json.Unmarshal(body, &refusal) == nil && refusal.Error != "" {
+			return &fault{reason: refusal.Error}
+		}
+		return nil
+	}
+	var e envelope
+	if e.read(body) == nil && e.fault() != nil {
+		return e.fault()
+	}
+	return nil
 }

@@ -36,6 +36,8 @@ var (
 	ErrBadRequest = errors.New("bad request")
 	// ErrOverloaded asks the client to come back later.
 	ErrOverloaded = errors.New("overloaded")
+	// ErrNoReports refuses a report for a service that is no Reporter.
+	ErrNoReports = errors.New("the service takes no reports")
 )
 
 // A Request describes a call.
@@ -132,7 +134,7 @@ func (r *Response) Destinations() (all []Address) {
 		for _, a := range append([]Address{e.ID}, e.Also...) {
 			add(a)
 		}
-		for _, edge := range []Address{e.NormalTerm, e.Busy, e.NoAnswer, e.Failure, e.Redirected} {
+		for _, edge := range []Address{e.NormalTerm, e.Busy, e.NoAnswer, e.Failure, e.Redirected, e.Unreachable} {
 			if !slices.ContainsFunc(r.Elements, func(e Element) bool { return e.Name == string(edge) }) {
 				add(edge)
 			}
@@ -171,6 +173,9 @@ type Element struct {
 	// Report asks for a Report when the call has ended. It covers all that the call goes on to, until another
 	// element of the response asks for one.
 	Report bool `json:"report,omitempty"`
+	// Unreachable is followed when the subscriber is absent, as a mobile that is switched off is. If it is empty,
+	// NoAnswer is.
+	Unreachable Address `json:"unreachable,omitempty"`
 }
 
 // Limits on messages.
@@ -299,7 +304,7 @@ func (e *Element) fields() []field {
 	return append(fields,
 		field{"callerName", e.CallerName}, field{"redirected", string(e.Redirected)},
 		field{"routingNumber", e.RoutingNumber}, field{"maxDuration", countText(int(seconds(e.MaxDuration)))},
-		field{"report", flagText(e.Report)})
+		field{"report", flagText(e.Report)}, field{"unreachable", string(e.Unreachable)})
 }
 
 // seconds returns a duration as it travels.

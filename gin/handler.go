@@ -14,7 +14,8 @@ import (
 var wsdl string
 
 // Handler serves a service at one URL. GET gives the WSDL. POST takes SOAP 1.1, SOAP 1.2 or JSON, as
-// its Content-Type says. The handler checks no credentials, and logs nothing.
+// its Content-Type says. If the service is a Reporter, it gets the reports that are posted there too.
+// The handler checks no credentials, and logs nothing.
 func Handler(s Service) http.Handler { return handler{s} }
 
 type handler struct{ service Service }
@@ -22,9 +23,10 @@ type handler struct{ service Service }
 func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch r.Method {
 	case http.MethodGet, http.MethodHead:
-		write(w, http.StatusOK, soap11.mediaType, []byte(strings.ReplaceAll(wsdl, "{location}", escape(location(r)))))
+		document := strings.ReplaceAll(wsdl, "{location}", escape(location(r)+"?"+revisionQuery))
+		write(w, http.StatusOK, soap11.mediaType, []byte(document))
 	case http.MethodPost:
-		h.invoke(w, r)
+		h.post(w, r)
 	default:
 		w.Header().Set("Allow", "GET, HEAD, POST")
 		http.Error(w, "use GET for the WSDL, and POST to invoke", http.StatusMethodNotAllowed)
@@ -49,8 +51,10 @@ func write(w http.ResponseWriter, status int, mediaType string, body []byte) {
 
 // An exchange reads one request and writes its answer, in the request's own format.
 type exchange interface {
-	request(body []byte) (Request, error)
+	// operation reads the body, and returns either a request or a report.
+	operation(body []byte) (*Request, *Report, error)
 	respond(http.ResponseWriter, *Response)
+	acknowledge(http.ResponseWriter)
 	refuse(w http.ResponseWriter, status int, why error)
 }
 
@@ -80,50 +84,105 @@ func Refuse(w http.ResponseWriter, r *http.Request, status int, reason string) {
 	x.refuse(w, status, errors.New(reason))
 }
 
-func (h handler) invoke(w http.ResponseWriter, r *http.Request) {
+func (h handler) post(w http.ResponseWriter, r *http.Request) {
 	x, charset := exchangeFor(r)
 	if x == nil {
 		http.Error(w, "Content-Type must be text/xml, application/soap+xml or application/json", http.StatusUnsupportedMediaType)
 		return
 	}
-	var request Request
 	body, err := readBody(r.Body, charset)
 	if errors.Is(err, errTooLarge) {
 		x.refuse(w, http.StatusRequestEntityTooLarge, err)
 		return
 	}
-	if err == nil {
-		request, err = x.request(body)
-	}
-	if err == nil {
-		err = request.Validate()
-	}
 	if err != nil {
 		x.refuse(w, http.StatusBadRequest, err)
 		return
 	}
-	switch response, err := h.service.Invoke(r.Context(), request); {
+	request, report, err := x.operation(body)
+	switch {
+	case err != nil:
+		x.refuse(w, http.StatusBadRequest, err)
+	case report != nil:
+		h.report(w, r, x, report)
+	default:
+		h.invoke(w, r, x, request)
+	}
+}
+
+func (h handler) invoke(w http.ResponseWriter, r *http.Request, x exchange, request *Request) {
+	if err := request.Validate(); err != nil {
+		refuseFor(w, x, err)
+		return
+	}
+	response, err := h.service.Invoke(r.Context(), *request)
+	if err != nil {
+		refuseFor(w, x, err)
+		return
+	}
+	if err := response.Validate(); err != nil {
+		x.refuse(w, http.StatusInternalServerError, fmt.Errorf("the service gave a bad response: %w", err))
+		return
+	}
+	if _, isSOAP := x.(*soapExchange); isSOAP && ofFirstRevision(r, request) {
+		response = response.inFirstRevision()
+	}
+	x.respond(w, &response)
+}
+
+func (h handler) report(w http.ResponseWriter, r *http.Request, x exchange, report *Report) {
+	if err := report.Validate(); err != nil {
+		refuseFor(w, x, err)
+		return
+	}
+	reporter, ok := h.service.(Reporter)
+	if !ok {
+		refuseFor(w, x, ErrNoReports)
+		return
+	}
+	if err := reporter.Report(r.Context(), *report); err != nil {
+		refuseFor(w, x, err)
+		return
+	}
+	x.acknowledge(w)
+}
+
+// refuseFor answers with a service's error. The client is not shown the text of a failure.
+func refuseFor(w http.ResponseWriter, x exchange, err error) {
+	switch {
 	case errors.Is(err, ErrBadRequest):
 		x.refuse(w, http.StatusBadRequest, err)
 	case errors.Is(err, ErrOverloaded):
 		w.Header().Set("Retry-After", "1")
 		x.refuse(w, http.StatusTooManyRequests, ErrOverloaded)
-	case err != nil:
-		x.refuse(w, http.StatusInternalServerError, errors.New("the service failed"))
+	case errors.Is(err, ErrNoReports):
+		x.refuse(w, http.StatusInternalServerError, ErrNoReports)
 	default:
-		if err := response.Validate(); err != nil {
-			x.refuse(w, http.StatusInternalServerError, fmt.Errorf("the service gave a bad response: %w", err))
-			return
-		}
-		x.respond(w, &response)
+		x.refuse(w, http.StatusInternalServerError, errors.New("the service failed"))
 	}
 }
 
 type jsonExchange struct{}
 
-func (jsonExchange) request(body []byte) (r Request, err error) {
-	err = readJSON(body, &r)
-	return r, err
+// operation knows a report by its reportId.
+func (jsonExchange) operation(body []byte) (*Request, *Report, error) {
+	var message jsonRequest
+	if err := readJSON(body, &message); err != nil {
+		return nil, nil, err
+	}
+	if message.ReportID == nil {
+		return &message.Request, nil, nil
+	}
+	var report Report
+	err := readJSON(body, &report)
+	if errors.Is(err, errTime) {
+		err = errReportTime
+	}
+	return nil, &report, err
+}
+
+func (jsonExchange) acknowledge(w http.ResponseWriter) {
+	write(w, http.StatusOK, jsonType, []byte("{}\n"))
 }
 
 func (jsonExchange) respond(w http.ResponseWriter, r *Response) {
@@ -138,11 +197,20 @@ func (jsonExchange) refuse(w http.ResponseWriter, status int, why error) {
 
 type soapExchange struct{ envelope }
 
-func (x *soapExchange) request(body []byte) (Request, error) {
+func (x *soapExchange) operation(body []byte) (*Request, *Report, error) {
 	if err := x.read(body); err != nil {
-		return Request{}, err
+		return nil, nil, err
 	}
-	return x.envelope.request()
+	if x.isReport() {
+		report, err := x.report()
+		return nil, &report, err
+	}
+	request, err := x.request()
+	return &request, nil, err
+}
+
+func (x *soapExchange) acknowledge(w http.ResponseWriter) {
+	write(w, http.StatusOK, x.version.mediaType, x.version.acknowledgement())
 }
 
 func (x *soapExchange) respond(w http.ResponseWriter, r *Response) {

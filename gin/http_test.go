@@ -152,7 +152,7 @@ var requests = []struct {
 	{"another envelope", xml11, envelope("urn:other", "<a/>"), 500, "soap:VersionMismatch"},
 	{"no called in 1.1", xml11, invoke(""), 500, "<faultcode>soap:Client</faultcode><faultstring>bad request: called is missing<"},
 	{"an empty body in 1.2", xml12, envelope(ns12, ""), 400, "<soap:Value>soap:Sender<"},
-	{"another operation", xml11, envelope(ns11, "<invoke/>"), 500, "the only one is {urn:ginway:gin:1}invoke"},
+	{"another operation", xml11, envelope(ns11, "<invoke/>"), 500, "not {urn:ginway:gin:1}invoke or report"},
 	{"cut short", xml11, invoke("<called>a</called>")[:120], 500, "soap:Client"},
 	{"two documents", xml11, invoke("<called>a</called>") + "<a/>", 500, "not one XML document"},
 	{"a DTD", xml11, `<!DOCTYPE e [<!ENTITY a "b">]>` + invoke("<called>&a;</called>"), 500, "a DTD is not allowed"},

@@ -9,6 +9,12 @@ import (
 	"time"
 )
 
+// A jsonRequest is a request, unless it has a reportId.
+type jsonRequest struct {
+	Request
+	ReportID *string `json:"reportId"`
+}
+
 type jsonResponse struct {
 	N        *int          `json:"n"`
 	Elements []jsonElement `json:"response"`
@@ -67,7 +73,7 @@ type jsonError struct {
 }
 
 // readJSON is json.Unmarshal with the nesting limit of XML, and with errors that name no Go type.
-func readJSON[T Request | jsonResponse](body []byte, into *T) error {
+func readJSON[T jsonRequest | jsonResponse | Report](body []byte, into *T) error {
 	if jsonDepth(body) > maxNesting {
 		return fmt.Errorf("values nest over %d deep", maxNesting)
 	}

@@ -217,7 +217,7 @@ func (o Outcome) result() Result {
 	switch o {
 	case Busy:
 		return ResultBusy
-	case NoAnswer:
+	case NoAnswer, Unreachable:
 		return ResultNoAnswer
 	}
 	return ResultFailed
@@ -260,8 +260,11 @@ func (w *Walk) settle(r Result) {
 	}
 }
 
+// TimeIsUp is the text that a call is released with at its MaxDuration.
+const TimeIsUp = "The call has reached its time limit"
+
 // timeIsUp ends a call that has a further destination, but no time left to talk to it.
-var timeIsUp = End{Status: 403, Cause: 31, Text: "The call has reached its time limit"}
+var timeIsUp = End{Status: 403, Cause: 31, Text: TimeIsUp}
 
 // meter gives a Ring or Fork step its limit and its reports.
 func (w *Walk) meter(s Step) Step {

@@ -27,14 +27,23 @@ func (f *fault) blamesSender() bool {
 	return class == soap11.sender || class == soap12.sender
 }
 
+// fault returns the envelope's fault, or nil if it holds none.
+func (e *envelope) fault() *fault {
+	p := e.payload
+	if p.Name.Local != "Fault" {
+		return nil
+	}
+	code := cmp.Or(p.child("faultcode").text(), p.child("Code").child("Value").text())
+	reason := cmp.Or(p.child("faultstring").text(), p.child("Reason").child("Text").text())
+	return &fault{code[strings.IndexByte(code, ':')+1:], reason}
+}
+
 // response reads a reply in document/literal, or in RPC/encoded with its wrappers and arrays.
 func (e *envelope) response() (Response, error) {
-	p := e.payload
-	if p.Name.Local == "Fault" {
-		code := cmp.Or(p.child("faultcode").text(), p.child("Code").child("Value").text())
-		reason := cmp.Or(p.child("faultstring").text(), p.child("Reason").child("Text").text())
-		return Response{}, &fault{code[strings.IndexByte(code, ':')+1:], reason}
+	if refusal := e.fault(); refusal != nil {
+		return Response{}, refusal
 	}
+	p := e.payload
 	if !strings.HasSuffix(p.Name.Local, "Response") {
 		return Response{}, fmt.Errorf("the reply is %s, not invokeResponse", p.Name.Local)
 	}
@@ -113,6 +122,7 @@ func readElement(n *node) (Element, error) {
 		RoutingNumber: f.text("routingNumber"),
 		MaxDuration:   f.seconds("maxDuration"),
 		Report:        f.flag("report"),
+		Unreachable:   f.address("unreachable"),
 	}
 	return e, f.err
 }

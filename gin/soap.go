@@ -13,7 +13,11 @@ import (
 // Namespace is the XML namespace of GIN's messages.
 const Namespace = "urn:ginway:gin:1"
 
-const soapAction = Namespace + "#invoke"
+// The SOAP actions of the two operations.
+const (
+	invokeAction = Namespace + "#invoke"
+	reportAction = Namespace + "#report"
+)
 
 // A soapVersion is SOAP 1.1 or 1.2.
 type soapVersion struct {
@@ -38,6 +42,14 @@ func (v soapVersion) envelope(body string) []byte {
 
 func (v soapVersion) request(r *Request) []byte {
 	return v.envelope(`<invoke xmlns="` + Namespace + `">` + elements(2, r.fields()...) + "</invoke>")
+}
+
+func (v soapVersion) report(r *Report) []byte {
+	return v.envelope(`<report xmlns="` + Namespace + `">` + elements(4, r.fields()...) + "</report>")
+}
+
+func (v soapVersion) acknowledgement() []byte {
+	return v.envelope(`<reportResponse xmlns="` + Namespace + `"/>`)
 }
 
 func (v soapVersion) response(r *Response) []byte {
@@ -129,7 +141,7 @@ func resolveReferences(nodes []*node) error {
 
 func (e *envelope) request() (r Request, err error) {
 	if name := e.payload.Name; name.Local != "invoke" || name.Space != Namespace {
-		return r, fmt.Errorf("the operation is {%s}%s, and the only one is {%s}invoke", name.Space, name.Local, Namespace)
+		return r, fmt.Errorf("the operation is {%s}%s, not {%s}invoke or report", name.Space, name.Local, Namespace)
 	}
 	f := fieldReader{parent: e.payload}
 	r = Request{
@@ -161,6 +173,31 @@ func (e *envelope) request() (r Request, err error) {
 	}
 	if f.text("serviceKey") != "" {
 		r.ServiceKey = new(int32(f.integer("serviceKey")))
+	}
+	return r, f.err
+}
+
+// isReport reports whether the envelope holds the report operation.
+func (e *envelope) isReport() bool {
+	return e.payload.Name == xml.Name{Space: Namespace, Local: "report"}
+}
+
+func (e *envelope) report() (Report, error) {
+	f := fieldReader{parent: e.payload}
+	r := Report{
+		ID:       f.text("reportId"),
+		CallID:   f.text("callId"),
+		Called:   f.address("called"),
+		Caller:   f.address("caller"),
+		Withheld: f.flag("withheld"),
+		Network:  Network(f.text("network")),
+		Element:  f.text("element"),
+		Outcome:  Result(f.text("outcome")),
+		Answered: f.time("answered", errReportTime),
+		Seconds:  f.integer("seconds"),
+		Ended:    f.time("ended", errReportTime),
+		Cause:    f.integer("cause"),
+		EndedBy:  Party(f.text("endedBy")),
 	}
 	return r, f.err
 }

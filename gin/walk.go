@@ -227,7 +227,7 @@ func (f frame) catches() bool { return f.at.Redirected != "" }
 
 // hasMore reports whether any refusal has an edge to follow.
 func (f frame) hasMore() bool {
-	return slices.ContainsFunc([]Outcome{Busy, NoAnswer, Failure}, func(o Outcome) bool {
+	return slices.ContainsFunc([]Outcome{Busy, NoAnswer, Failure, Unreachable}, func(o Outcome) bool {
 		_, ok := f.edge(o)
 		return ok
 	})
@@ -283,6 +283,8 @@ func (e *Element) edge(o Outcome) Address {
 		return e.NoAnswer
 	case NormalTerm:
 		return e.NormalTerm
+	case Unreachable:
+		return cmp.Or(e.Unreachable, e.NoAnswer)
 	}
 	return cmp.Or(e.Failure, e.NoAnswer)
 }

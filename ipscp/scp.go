@@ -134,6 +134,9 @@ func (s *SCP) Install(ctx context.Context, install func(context.Context, *servic
 	return install(ctx, &s.node)
 }
 
+// SendStoredReports begins to send the reports that wait in the database. Call it after the last Install.
+func (s *SCP) SendStoredReports() { s.host.SendStored() }
+
 // Lookup returns the services that a call passes at an address: the one dialled, or a later one.
 func (s *SCP) Lookup(caller, dialled, called number.Address) []gin.Invocation {
 	return s.host.Lookup(caller, dialled, called)
@@ -147,6 +150,12 @@ func (s *SCP) Invoke(ctx context.Context, name string, r gin.Request) (gin.Respo
 // Ask is Invoke for a call that runs in a loop. It returns at once, and runs then in the loop later.
 func (s *SCP) Ask(l *loop.Loop, name string, r *gin.Request, then func(gin.Response, error)) {
 	s.host.Ask(l, name, r, then)
+}
+
+// Point returns the detection point at which a call meets a service, if a trigger hands it over, and whether the
+// service acts for the called party.
+func (s *SCP) Point(name string, caller, called number.Address) (point gin.DetectionPoint, terminating bool) {
+	return s.host.Point(name, caller, called)
 }
 
 // Report hands over a report for a service. It returns at once.
@@ -163,11 +172,12 @@ func (s *SCP) Drain(ctx context.Context) {
 	}
 }
 
-// Close stops the built-in services.
+// Close sends the last reports, and stops the built-in services.
 func (s *SCP) Close() {
 	if s.scf != nil {
 		s.scf.Loop.Do(s.scf.Loop.Stop)
 	}
+	s.host.Close()
 	for _, closer := range slices.Backward(s.closers) {
 		closer()
 	}

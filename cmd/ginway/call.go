@@ -17,6 +17,13 @@ type callCommand struct {
 	To      string    `required:"" help:"The called address."`
 	At      time.Time `placeholder:"TIME" help:"The time of the call, in RFC 3339."`
 	Real    bool      `help:"Let the service count its vote or send its mail."`
+
+	ServiceKey     *int32 `placeholder:"KEY" help:"The service key of a switch's trigger."`
+	DetectionPoint string `placeholder:"POINT" help:"Where the call met its trigger, such as collected_info."`
+	IMSI           string `name:"imsi" help:"The served subscriber's IMSI."`
+	Location       string `help:"The location number."`
+	Redirecting    string `help:"The party that forwarded the call."`
+	Category       string `help:"The caller's category, such as ordinary or payphone."`
 }
 
 func (c *callCommand) Run(p *process) error {
@@ -27,7 +34,7 @@ func (c *callCommand) Run(p *process) error {
 		return err
 	}
 	client := gin.Client{URL: c.URL + "/gin/" + url.PathEscape(c.Service), Format: gin.JSON, Token: c.Token, HTTP: c.client}
-	response, err := client.Invoke(p, gin.Request{Called: asAddress(c.To), Caller: asAddress(c.From), DryRun: !c.Real, At: c.At})
+	response, err := client.Invoke(p, c.request())
 	if err != nil {
 		return err
 	}
@@ -47,6 +54,16 @@ func (c *callCommand) Run(p *process) error {
 	return nil
 }
 
+func (c *callCommand) request() gin.Request {
+	return gin.Request{
+		Called: asAddress(c.To), Caller: asAddress(c.From), DryRun: !c.Real, At: c.At,
+		Origin: gin.Origin{
+			ServiceKey: c.ServiceKey, DetectionPoint: gin.DetectionPoint(c.DetectionPoint), IMSI: c.IMSI,
+			Location: asAddress(c.Location), Redirecting: asAddress(c.Redirecting), Category: gin.Category(c.Category),
+		},
+	}
+}
+
 func printElement(p *process, e gin.Element) {
 	line := func(label, value string) {
 		if value != "" {
@@ -63,8 +80,12 @@ func printElement(p *process, e gin.Element) {
 	}
 	line("rings for", either(e.Timeout > 0, e.Timeout.String(), ""))
 	line("shown as", e.CallerName)
+	line("routed by", e.RoutingNumber)
+	line("talks for", either(e.MaxDuration > 0, e.MaxDuration.String(), ""))
+	line("report", either(e.Report, "when the call ends", ""))
 	edge("busy", e.Busy)
 	edge("no answer", e.NoAnswer)
+	edge("absent", e.Unreachable)
 	edge("failure", e.Failure)
 	edge("after", e.NormalTerm)
 }

@@ -85,24 +85,26 @@ func (s *shell) holdsSchema12(source string) {
 	}
 }
 
-// The dumps of schema 13 have rows in every table.
-func TestDatabaseOfSchema13OpensWhole(t *testing.T) {
+// The dumps of schemas 13 and 14 have rows in every table. They hold the same, but that 14 has blocked circuit 2.
+func TestDatabasesOfSchemas13And14OpenWhole(t *testing.T) {
 	const unexpired = `UPDATE %sregistrations SET document = replace(document, '"expires":"2026', '"expires":"2126')`
-	t.Run("sqlite", func(t *testing.T) {
-		s := newShell(t)
-		path := filepath.Join(s.directory, "ginway.db")
-		restore(t, "sqlite", path, "13-sqlite.sql", fmt.Sprintf(unexpired, ""))
-		s.holdsSchema13("sqlite:ginway.db", "sqlite", path)
-	})
-	t.Run("postgres", func(t *testing.T) {
-		s := newShell(t)
-		url := peer.StartPostgres(t).URL
-		restore(t, "pgx", url, "13-postgres.sql", fmt.Sprintf(unexpired, "public."))
-		s.holdsSchema13(url, "pgx", url)
-	})
+	for _, schema := range []int{13, 14} {
+		t.Run(fmt.Sprint(schema, " on sqlite"), func(t *testing.T) {
+			s := newShell(t)
+			path := filepath.Join(s.directory, "ginway.db")
+			restore(t, "sqlite", path, fmt.Sprint(schema, "-sqlite.sql"), fmt.Sprintf(unexpired, ""))
+			s.holdsSchema(schema, "sqlite:ginway.db", "sqlite", path)
+		})
+		t.Run(fmt.Sprint(schema, " on postgres"), func(t *testing.T) {
+			s := newShell(t)
+			url := peer.StartPostgres(t).URL
+			restore(t, "pgx", url, fmt.Sprint(schema, "-postgres.sql"), fmt.Sprintf(unexpired, "public."))
+			s.holdsSchema(schema, url, "pgx", url)
+		})
+	}
 }
 
-func (s *shell) holdsSchema13(source, driver, address string) {
+func (s *shell) holdsSchema(schema int, source, driver, address string) {
 	s.t.Helper()
 	s.write("node.yaml", fmt.Sprintf(`
 database: %q
@@ -143,6 +145,13 @@ ss7:
 		if end.Text != want {
 			s.t.Errorf("voter %s gets %q", voter, end.Text)
 		}
+	}
+	circuits := web.Do(200, "GET /api/v1/trunks/pstn/circuits", "")
+	if strings.Contains(circuits, `"blocked_by_operator":true`) != (schema == 14) {
+		s.t.Errorf("the circuits are %s", circuits)
+	}
+	if reports := web.Do(200, "GET /api/v1/reports", ""); strings.TrimSpace(reports) != "[]" {
+		s.t.Errorf("the pending reports are %s", reports)
 	}
 	web.Do(204, "POST /api/v1/trunks/pstn/circuits/1/block", "")
 

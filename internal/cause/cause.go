@@ -93,6 +93,15 @@ func (c Cause) SIP() int {
 // Outcome returns the edge that a refusal for this cause takes.
 func (c Cause) Outcome() gin.Outcome { return gin.Refusal(c.Status, int(c.Value)) }
 
+// Edge is Outcome for a walk: it also tells an absent subscriber from one who does not answer.
+func (c Cause) Edge() gin.Outcome {
+	outcome := c.Outcome()
+	if outcome == gin.NoAnswer && c.Value == isup.SubscriberAbsent {
+		return gin.Unreachable
+	}
+	return outcome
+}
+
 // OfNetwork reports whether the call failed on its way, and not at its destination, so that another
 // trunk is worth trying.
 func (c Cause) OfNetwork() bool {
@@ -113,9 +122,10 @@ func Redirection(after *gin.Outcome) isup.RedirectionReason {
 		return isup.RedirectedAlways
 	}
 	return [...]isup.RedirectionReason{
-		gin.Failure:    isup.RedirectedUnreachable,
-		gin.Busy:       isup.RedirectedBusy,
-		gin.NoAnswer:   isup.RedirectedNoReply,
-		gin.NormalTerm: isup.RedirectedUnknown,
+		gin.Failure:     isup.RedirectedUnreachable,
+		gin.Busy:        isup.RedirectedBusy,
+		gin.NoAnswer:    isup.RedirectedNoReply,
+		gin.NormalTerm:  isup.RedirectedUnknown,
+		gin.Unreachable: isup.RedirectedUnreachable,
 	}[*after]
 }

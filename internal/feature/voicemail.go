@@ -36,7 +36,7 @@ func (s *Set) LeaveOutVoicemail(c *Call, r gin.Response) gin.Response {
 			e.ID, e.Also = leaveOut(spellings, e.ID), leaveOutOf(spellings, e.Also)
 		}
 		if c.Parallel {
-			for _, edge := range []*gin.Address{&e.Busy, &e.NoAnswer, &e.Failure, &e.Redirected} {
+			for _, edge := range []*gin.Address{&e.Busy, &e.NoAnswer, &e.Failure, &e.Redirected, &e.Unreachable} {
 				*edge = leaveOut(spellings, *edge)
 			}
 		}

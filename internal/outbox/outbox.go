@@ -1,4 +1,4 @@
-// Package outbox keeps mail on disk until an SMTP server has taken it.
+// Package outbox keeps mail until an SMTP server has taken it, and GIN reports until their services have.
 package outbox
 
 import (
@@ -27,10 +27,8 @@ const (
 	maxPerPair = 100
 	memory     = time.Hour
 	// lease is how long other nodes leave a mail to the one that is sending it.
-	lease      = 2 * sendTimeout
-	firstRetry = time.Second
-	lastRetry  = 15 * time.Minute
-	giveUp     = 72 * time.Hour
+	lease     = 2 * sendTimeout
+	lastRetry = 15 * time.Minute
 )
 
 // A Mail is plain text for one recipient.
@@ -42,15 +40,13 @@ type Mail struct {
 	To, Subject, Body string
 }
 
-// An Outbox is safe for concurrent use.
+// An Outbox sends mail. It is safe for concurrent use.
 type Outbox struct {
 	db        *database.DB
 	server    *server
 	batcher   *database.Batcher[Mail]
 	onDiscard func(error)
-	wake      chan struct{}
-	stop      context.CancelFunc
-	stopped   chan struct{}
+	courier   *courier
 }
 
 // Open starts sending what is in the outbox. authorities are those of settings.CA, or nil for the system's.
@@ -62,18 +58,16 @@ func Open(ctx context.Context, db *database.DB, settings *Settings, authorities 
 	if err := db.Migrate(ctx, "outbox", migrations); err != nil {
 		return nil, err
 	}
-	o := &Outbox{db: db, server: server, onDiscard: onDiscard, wake: make(chan struct{}, 1), stopped: make(chan struct{})}
+	o := &Outbox{db: db, server: server, onDiscard: onDiscard}
 	o.batcher = database.NewBatcher(db, o.insert)
-	ctx, o.stop = context.WithCancel(context.WithoutCancel(ctx))
-	go o.run(ctx)
+	o.courier = startCourier(firstRetry, o.sendNext, onDiscard)
 	return o, nil
 }
 
 // Close stores what has been posted, and stops sending.
 func (o *Outbox) Close() {
 	o.batcher.Close()
-	o.stop()
-	<-o.stopped
+	o.courier.stop()
 }
 
 // Post queues a mail.
@@ -84,10 +78,7 @@ func (o *Outbox) Post(m Mail) {
 			o.onDiscard(fmt.Errorf("a mail is lost: %w", err))
 		}
 		close(stored)
-		select {
-		case o.wake <- struct{}{}:
-		default:
-		}
+		o.courier.wake()
 	}()
 	select {
 	case <-stored:
@@ -123,22 +114,6 @@ func digest(a, b string) string {
 // storable drops what PostgreSQL does not take as text, which would fail the other mails of the batch too.
 func storable(s string) string { return strings.ToValidUTF8(strings.ReplaceAll(s, "\x00", ""), "") }
 
-func (o *Outbox) run(ctx context.Context) {
-	defer close(o.stopped)
-	for ctx.Err() == nil {
-		if sent, err := o.sendNext(ctx); err != nil && ctx.Err() == nil {
-			o.onDiscard(err)
-		} else if sent {
-			continue
-		}
-		select {
-		case <-o.wake:
-		case <-ctx.Done():
-		case <-time.After(time.Second):
-		}
-	}
-}
-
 // A row is a mail in the outbox.
 type row struct {
 	Mail
@@ -169,7 +144,7 @@ func (o *Outbox) sendNext(ctx context.Context) (bool, error) {
 	if sendErr == nil || permanent(sendErr) || now.Sub(time.UnixMilli(r.created)) > giveUp {
 		_, err = o.db.Change(ctx, `UPDATE mail_outbox SET due = $2, done = 1, subject = '', body = '' WHERE id = $1`, r.Key, now.Add(memory).UnixMilli())
 	} else {
-		retry := time.Now().Add(min(firstRetry<<min(r.attempts, 16), lastRetry))
+		retry := time.Now().Add(retryAfter(r.attempts, lastRetry))
 		_, err = o.db.Change(ctx, `UPDATE mail_outbox SET due = $2, attempts = attempts + 1 WHERE id = $1`, r.Key, retry.UnixMilli())
 	}
 	return true, errors.Join(sendErr, err)

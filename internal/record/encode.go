@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"strconv"
 	"time"
+
+	"github.com/ginway/ginway/gin"
 )
 
 // A document is a record's JSON as it is written. It is what encoding/json makes of the field tags, which a test
@@ -74,15 +76,36 @@ func (d document) call(c *Call) document {
 	if len(c.Charging) > 0 {
 		d = list(d.key(`,"charging":`), c.Charging, document.text)
 	}
+	if c.Origin != (gin.Origin{}) {
+		d = d.key(`,"origin":`).origin(&c.Origin)
+	}
 	return append(d, '}')
 }
 
+// origin takes one that is not zero.
+func (d document) origin(o *gin.Origin) document {
+	start := len(d)
+	if o.ServiceKey != nil {
+		d = d.key(`,"serviceKey":`).number(int64(*o.ServiceKey))
+	}
+	d = d.textIfAny(`,"detectionPoint":`, string(o.DetectionPoint)).textIfAny(`,"imsi":`, o.IMSI).
+		textIfAny(`,"location":`, string(o.Location)).textIfAny(`,"redirecting":`, string(o.Redirecting)).
+		textIfAny(`,"category":`, string(o.Category))
+	d[start] = '{' // in place of the first field's comma
+	return d.key("}")
+}
+
 func (d document) branch(b *Branch) document {
-	return d.key(`{"kind":`).text(string(b.Kind)).key(`,"to":`).text(b.To).
+	d = d.key(`{"kind":`).text(string(b.Kind)).key(`,"to":`).text(b.To).
 		textIfAny(`,"routing":`, b.Routing).textIfAny(`,"via":`, b.Via).
 		key(`,"at_ms":`).number(b.At).key(`,"took_ms":`).number(b.Took).key(`,"outcome":`).text(string(b.Outcome)).
 		numberIfAny(`,"cause":`, int64(b.Cause)).textIfAny(`,"note":`, b.Note).
-		numberIfAny(`,"asked_us":`, b.Asked).numberIfAny(`,"replied_us":`, b.Replied).key("}")
+		numberIfAny(`,"asked_us":`, b.Asked).numberIfAny(`,"replied_us":`, b.Replied).
+		textIfAny(`,"routing_number":`, b.RoutingNumber).numberIfAny(`,"max_duration_s":`, b.MaxDuration)
+	if b.Report {
+		d = d.key(`,"report":true`)
+	}
+	return d.key("}")
 }
 
 func (d document) leg(l Leg) document {

@@ -2,6 +2,8 @@
 package record
 
 import (
+	"cmp"
+	"math"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -71,6 +73,8 @@ type Call struct {
 	Legs []Leg `json:"legs,omitempty"`
 	// Charging holds what an SCP gave with FurnishChargingInformation, in hexadecimal.
 	Charging []string `json:"charging,omitempty"`
+	// Origin is what the call's first service was told of where it came from.
+	Origin gin.Origin `json:"origin,omitzero"`
 }
 
 // A Leg is one dialog, circuit or dialogue of a call. Just one of its names is set.
@@ -118,6 +122,21 @@ type Branch struct {
 	// among the call's messages, of which a millisecond can hold many.
 	Asked   int64 `json:"asked_us,omitempty"`
 	Replied int64 `json:"replied_us,omitempty"`
+	// RoutingNumber, MaxDuration and Report are from a service's answer: of its first element that has each.
+	RoutingNumber string `json:"routing_number,omitempty"`
+	MaxDuration   int64  `json:"max_duration_s,omitempty"`
+	Report        bool   `json:"report,omitempty"`
+}
+
+// Take notes a service's answer.
+func (b *Branch) Take(r gin.Response) {
+	b.Note = r.Note
+	for i := range r.Elements {
+		e := &r.Elements[i]
+		b.RoutingNumber = cmp.Or(b.RoutingNumber, e.RoutingNumber)
+		b.MaxDuration = cmp.Or(b.MaxDuration, int64(math.Ceil(e.MaxDuration.Seconds())))
+		b.Report = b.Report || e.Report
+	}
 }
 
 // A Kind is what a branch tries.
@@ -145,7 +164,9 @@ const (
 
 // Refused returns the outcome for an edge of the graph.
 func Refused(o gin.Outcome) Outcome {
-	return [...]Outcome{gin.Failure: Failed, gin.Busy: Busy, gin.NoAnswer: NoAnswer, gin.NormalTerm: Done}[o]
+	return [...]Outcome{
+		gin.Failure: Failed, gin.Busy: Busy, gin.NoAnswer: NoAnswer, gin.NormalTerm: Done, gin.Unreachable: NoAnswer,
+	}[o]
 }
 
 // maxBranches bounds a record.

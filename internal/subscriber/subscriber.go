@@ -78,6 +78,7 @@ type Directory struct {
 
 	mu       sync.RWMutex
 	byNumber map[number.E164]*Subscriber
+	byIMSI   map[IMSI]*Subscriber
 }
 
 // Open reads the directory, with its table made or migrated.
@@ -85,7 +86,7 @@ func Open(ctx context.Context, db *database.DB, plan number.Plan) (d *Directory,
 	if err := db.Migrate(ctx, "subscriber", migrations); err != nil {
 		return nil, err
 	}
-	d = &Directory{plan: plan, byNumber: map[number.E164]*Subscriber{}}
+	d = &Directory{plan: plan, byNumber: map[number.E164]*Subscriber{}, byIMSI: map[IMSI]*Subscriber{}}
 	d.table, err = database.OpenTable(ctx, db, "subscribers", d.index)
 	return d, err
 }
@@ -98,6 +99,12 @@ func (d *Directory) index(_ string, old, current *Subscriber) {
 	}
 	if current != nil && current.Number != "" {
 		d.byNumber[current.Number] = current
+	}
+	if old != nil && d.byIMSI[old.IMSI] == old {
+		delete(d.byIMSI, old.IMSI)
+	}
+	if current != nil && current.IMSI != "" {
+		d.byIMSI[current.IMSI] = current
 	}
 }
 
@@ -129,6 +136,16 @@ func (d *Directory) Find(a number.Address) *Subscriber {
 		return s
 	}
 	return d.Get(a.Dialled)
+}
+
+// FindIMSI returns the subscriber who has an IMSI, or nil.
+func (d *Directory) FindIMSI(imsi IMSI) *Subscriber {
+	if d == nil {
+		return nil
+	}
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return d.byIMSI[imsi]
 }
 
 // IDs returns every subscriber's ID, in order.
@@ -168,24 +185,36 @@ func (d *Directory) Save(ctx context.Context, all ...*Subscriber) error {
 	})
 }
 
-// clashes returns, by index, the refusal for each subscriber whose number would be another's too if all
+// clashes returns, by index, the refusal for each subscriber whose number or IMSI would be another's too if all
 // were saved.
 func (d *Directory) clashes(all []*Subscriber) []error {
-	replaced, owners, clashes := map[ID]bool{}, map[number.E164]ID{}, make([]error, len(all))
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	clashes := clashesOf(all, "number", d.byNumber, func(s *Subscriber) number.E164 { return s.Number })
+	for i, err := range clashesOf(all, "imsi", d.byIMSI, func(s *Subscriber) IMSI { return s.IMSI }) {
+		clashes[i] = cmp.Or(clashes[i], err)
+	}
+	return clashes
+}
+
+// clashesOf is clashes for one field, which index holds the stored subscribers by.
+func clashesOf[K ~string](all []*Subscriber, field string, index map[K]*Subscriber, of func(*Subscriber) K) []error {
+	replaced := map[ID]bool{}
 	for _, s := range all {
 		replaced[s.ID] = true
 	}
-	d.mu.RLock()
-	defer d.mu.RUnlock()
+	owners := map[K]ID{}
+	clashes := make([]error, len(all))
 	for i, s := range all {
-		owner := owners[s.Number]
-		if other := d.byNumber[s.Number]; other != nil && !replaced[other.ID] {
+		key := of(s)
+		owner := owners[key]
+		if other := index[key]; other != nil && !replaced[other.ID] {
 			owner = other.ID
 		}
-		if owner != "" && s.Number != "" {
-			clashes[i] = refusal.Conflict("number", "%s belongs to the subscriber %q", s.Number, owner)
+		if owner != "" && key != "" {
+			clashes[i] = refusal.Conflict(field, "%s belongs to the subscriber %q", key, owner)
 		}
-		owners[s.Number] = s.ID
+		owners[key] = s.ID
 	}
 	return clashes
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/database"
 	"github.com/ginway/ginway/internal/monitor"
+	"github.com/ginway/ginway/internal/outbox"
 	"github.com/ginway/ginway/internal/service"
 	"github.com/ginway/ginway/internal/subscriber"
 )
@@ -30,6 +31,10 @@ type Host struct {
 	triggers [][]*config.Trigger
 	fixed    map[string]*entry
 	zones    [service.TargetZone + 1][]*entry
+
+	reports  *outbox.Reports
+	reported *prometheus.CounterVec
+	handover handover
 
 	// table is nil in a node with no database.
 	table *database.Table[Remote]
@@ -55,6 +60,7 @@ func New(c *config.Config, m *monitor.Monitor) *Host {
 		Name: "ginway_service_seconds", Help: "How long services took to answer.", Buckets: prometheus.ExponentialBuckets(0.0005, 4, 8),
 	}, []string{"service", "result"})
 	m.Registry.MustRegister(h.seconds)
+	h.openReports(m)
 	for _, point := range config.Points {
 		var at []*config.Trigger
 		for i := range c.Triggers {

@@ -20,9 +20,10 @@ func (h *Host) Ask(l *loop.Loop, name string, r *gin.Request, then func(gin.Resp
 	if e := h.find(name); e != nil && e.Queue != nil && h.queue(l, e, r, then) {
 		return
 	}
+	h.handover.deciding.Add(1)
 	l.Go(func() func() {
 		response, err := h.Invoke(context.Background(), name, *r)
-		return func() { then(response, err) }
+		return h.handover.track(answer{name, r, response}, func() { then(response, err) })
 	})
 }
 
@@ -70,7 +71,27 @@ func (h *Host) Service(name string) gin.Service {
 	if e == nil {
 		return nil
 	}
-	return gin.ServiceFunc(func(ctx context.Context, r gin.Request) (gin.Response, error) { return h.invoke(ctx, e, r) })
+	return webService{h, e}
+}
+
+type webService struct {
+	host  *Host
+	entry *entry
+}
+
+func (s webService) Invoke(ctx context.Context, r gin.Request) (gin.Response, error) {
+	return s.host.invoke(ctx, s.entry, r)
+}
+
+// Report makes one attempt, and keeps nothing: it is the web client that tries again.
+func (s webService) Report(ctx context.Context, r gin.Report) error {
+	defer s.entry.busy.Add(-1)
+	if s.entry.busy.Add(1) > maxInvocations {
+		return gin.ErrOverloaded
+	}
+	ctx, cancel := context.WithTimeout(ctx, maxTimeout)
+	defer cancel()
+	return s.host.deliver(ctx, s.entry.Name, r)
 }
 
 func (h *Host) invoke(ctx context.Context, e *entry, r gin.Request) (response gin.Response, err error) {

@@ -63,9 +63,12 @@ func (r *Remote) parse(name string) (s config.Service, called number.Patterns, e
 //go:embed migrations
 var migrations embed.FS
 
-// Open reads the services that were added at run time.
+// Open reads the services that were added at run time, and keeps reports in the database from then on.
 func (h *Host) Open(ctx context.Context, db *database.DB) (err error) {
 	if err := db.Migrate(ctx, "host", migrations); err != nil {
+		return err
+	}
+	if err := h.reports.Store(ctx, db); err != nil {
 		return err
 	}
 	h.table, err = database.OpenTable(ctx, db, "remote_services", h.changed)
@@ -158,6 +161,7 @@ type serviceInput struct {
 
 // Routes adds the service routes to the admin API.
 func (h *Host) Routes(a *api.API) {
+	h.reportRoutes(a)
 	api.Route(a, "GET /services", "List the GIN services", func(context.Context, *api.None) (*api.Reply[[]Description], error) {
 		return api.OK(h.List(), nil)
 	})

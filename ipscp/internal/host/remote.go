@@ -12,6 +12,7 @@ import (
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/service"
+	"github.com/ginway/ginway/isup"
 )
 
 // A remote is a third party's service, with the guards that keep it from harming calls.
@@ -20,10 +21,16 @@ type remote struct {
 	plan    number.Plan
 	allow   allowList
 	breaker breaker
+	dialect dialect
+	// refused takes a response that breaks the allow list.
+	refused func(*gin.Request, gin.Response)
 }
 
 func (h *Host) remoteEntry(s config.Service) *entry {
 	r := &remote{client: gin.Client{URL: string(s.SOAP), Token: s.Token}, plan: h.config.Numbering, allow: allowList(s.Allow)}
+	r.refused = func(request *gin.Request, response gin.Response) {
+		h.forfeit(&answer{s.Name, request, response}, isup.TemporaryFailure)
+	}
 	switch {
 	case s.JSON != "":
 		r.client.URL, r.client.Format = string(s.JSON), gin.JSON
@@ -48,7 +55,7 @@ func (r *remote) Invoke(ctx context.Context, request gin.Request) (gin.Response,
 	if !r.breaker.admit(time.Now()) {
 		return gin.Response{}, errOpen
 	}
-	response, err := r.client.Invoke(ctx, request)
+	response, err := r.dialect.invoke(ctx, &r.client, request, time.Now())
 	if !errors.Is(err, context.Canceled) {
 		// A service that turns a request down is up. Were that a failure, one caller could shut out all others.
 		up := err == nil || errors.Is(err, gin.ErrBadRequest) || errors.Is(err, gin.ErrOverloaded)
@@ -57,14 +64,41 @@ func (r *remote) Invoke(ctx context.Context, request gin.Request) (gin.Response,
 	if err != nil {
 		return response, err
 	}
-	called := r.plan.Parse(string(request.Called))
-	for _, address := range response.Destinations() {
-		to := r.plan.Parse(string(address))
-		if asCalled := to.User() == called.User() && to.Host == called.Host; !asCalled && !r.allow.allows(to) {
-			return gin.Response{}, fmt.Errorf("it may not send calls to %s", address)
-		}
+	if err := r.checkAllowed(request.Called, &response); err != nil {
+		r.refused(new(request), response)
+		return gin.Response{}, err
 	}
 	return response, nil
+}
+
+// Report passes the breaker by, since the outbox paces reports and no call waits for one.
+func (r *remote) Report(ctx context.Context, report gin.Report) error {
+	return r.client.Report(ctx, report)
+}
+
+// checkAllowed refuses a response that sends a call, or routes it, where the service may not. The address that was
+// called is always allowed.
+func (r *remote) checkAllowed(asked gin.Address, response *gin.Response) error {
+	called := r.plan.Parse(string(asked))
+	allows := func(to number.Address) bool {
+		return (to.User() == called.User() && to.Host == called.Host) || r.allow.allows(to)
+	}
+	for _, address := range response.Destinations() {
+		if !allows(r.plan.Parse(string(address))) {
+			return fmt.Errorf("it may not send calls to %s", address)
+		}
+	}
+	for i := range response.Elements {
+		routingNumber := response.Elements[i].RoutingNumber
+		if routingNumber == "" {
+			continue
+		}
+		code := r.plan.RoutingCode(routingNumber)
+		if code.IsZero() || !allows(code.Address()) {
+			return fmt.Errorf("it may not route calls by %s", routingNumber)
+		}
+	}
+	return nil
 }
 
 const (

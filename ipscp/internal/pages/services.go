@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/ginway/ginway/internal/console"
+	"github.com/ginway/ginway/internal/outbox"
 	"github.com/ginway/ginway/internal/refusal"
 	"github.com/ginway/ginway/ipscp/internal/access"
 	"github.com/ginway/ginway/ipscp/internal/host"
@@ -15,9 +16,13 @@ type servicesView struct {
 	Remote  []host.Description
 	BuiltIn []string
 	Keys    []access.Key
+	Reports []outbox.Pending
 }
 
-func (p *Parts) services(*console.Request) (servicesView, error) {
+// maxReports is how many pending reports the page shows.
+const maxReports = 50
+
+func (p *Parts) services(r *console.Request) (servicesView, error) {
 	v := servicesView{Keys: p.Gate.Keys()}
 	v.Remote = slices.DeleteFunc(p.Host.List(), func(d host.Description) bool {
 		if d.URL == "" {
@@ -25,6 +30,7 @@ func (p *Parts) services(*console.Request) (servicesView, error) {
 		}
 		return d.URL == ""
 	})
+	v.Reports, _ = p.Host.PendingReports(r.Context(), maxReports) // the rest needs no database
 	return v, nil
 }
 

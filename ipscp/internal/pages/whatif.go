@@ -33,6 +33,8 @@ type rehearsal struct {
 	request gin.Request
 	answers map[question]answer
 	steps   int
+	// tellsUnreachable says that some answer has an edge for it. Without one it is the same as no answer.
+	tellsUnreachable bool
 	// now moves on as destinations ring out.
 	now time.Time
 }
@@ -76,9 +78,15 @@ func (x *rehearsal) ask(s gin.Step) answer {
 		r := x.request
 		if r.Called, r.Parallel = cmp.Or(q.Called, s.Address), s.Parallel; len(s.Via) > 0 {
 			r.OriginalCalled = x.request.Called
+			r.Redirecting = s.Via[len(s.Via)-1].From
 		}
+		caller, called := x.Plan.Parse(string(r.Caller)), x.Plan.Parse(string(r.Called))
+		r.DetectionPoint, _ = x.Host.Point(q.Service, caller, called)
 		a.Response, a.err = x.Host.Invoke(x.ctx, q.Service, r)
 		x.answers[q] = a
+		if slices.ContainsFunc(a.Elements, func(e gin.Element) bool { return e.Unreachable != "" }) {
+			x.tellsUnreachable = true
+		}
 	}
 	return a
 }
@@ -100,6 +108,8 @@ func (x *rehearsal) draw(from start, outcomes []gin.Outcome) *step {
 	possible := []gin.Outcome{gin.Busy, gin.NoAnswer, gin.Failure, gin.NormalTerm}
 	if s.Action == gin.Announce {
 		possible = possible[3:]
+	} else if x.tellsUnreachable {
+		possible = slices.Insert(possible, 3, gin.Unreachable)
 	}
 	for _, o := range possible {
 		if s.Action != gin.Release && s.Action != gin.Stop && w.Continues(o) {
@@ -128,6 +138,15 @@ func (x *rehearsal) describe(s gin.Step) *step {
 	limit := ""
 	if s.Timeout > 0 {
 		limit = fmt.Sprintf(" for %.0f s", s.Timeout.Seconds())
+	}
+	if s.RoutingNumber != "" {
+		limit += ", routed by " + s.RoutingNumber
+	}
+	if s.MaxDuration > 0 {
+		limit += fmt.Sprintf(", with up to %.0f s of talk", s.MaxDuration.Seconds())
+	}
+	if s.Report {
+		limit += ", and report"
 	}
 	switch s.Action {
 	case gin.Ring:

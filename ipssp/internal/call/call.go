@@ -26,6 +26,11 @@ type Services interface {
 	// Ask calls a service by name. It returns at once, and runs then in the loop, within the time that the
 	// service is allowed.
 	Ask(l *loop.Loop, name string, r *gin.Request, then func(gin.Response, error))
+	// Point returns the detection point at which a call meets a service, if a trigger hands it over, and whether
+	// the service acts for the called party.
+	Point(name string, caller, called number.Address) (point gin.DetectionPoint, terminating bool)
+	// Report hands over a report for a service. It returns at once.
+	Report(name string, r gin.Report)
 }
 
 // A Switch holds the calls. Its methods run in the loop.
@@ -65,6 +70,12 @@ type Call struct {
 	told bool
 	// controls counts the SCPs that may still add to the record.
 	controls int
+	// from is the caller, as services know them.
+	from number.Address
+	// meter is nil for a call that is refused on arrival.
+	meter *gin.Meter
+	// cutOff says that the node has ended the call because it is stopping.
+	cutOff bool
 }
 
 // tooManyHops ends a call that has passed as many nodes as it may.
@@ -126,6 +137,8 @@ func (c *Call) start(a *leg.Arrival) {
 	c.pic.Take(bcsm.Route)
 	walk := gin.NewWalk(c.lookup(a.Caller, a.Called))
 	walk.Redirects, walk.Clock = a.Network == gin.SIP, c.Loop.Now
+	c.from = a.Caller
+	c.meter = walk.Meter()
 	a.OnLeg = func(l record.Leg) { c.record.Use(l, c.Loop.Now()) }
 	c.callee = c.walker(walk, c.uri(a.Called))(&a.Setup, c.fromCallee)
 }
@@ -133,7 +146,8 @@ func (c *Call) start(a *leg.Arrival) {
 // ReleaseAll ends every call.
 func (s *Switch) ReleaseAll() {
 	for c := range s.calls {
-		c.release(isup.TemporaryFailure)
+		c.cutOff = c.record.Ended.IsZero()
+		c.release(cause.Of(isup.TemporaryFailure))
 	}
 }
 
@@ -205,9 +219,10 @@ func (c *Call) rejoin(s leg.Signal) {
 }
 
 // release ends the call on the node's own account.
-func (c *Call) release(why isup.CauseValue) {
-	c.callee.Send(leg.Released(why))
-	c.fromCallee(leg.Released(why))
+func (c *Call) release(why cause.Cause) {
+	release := leg.Signal{Kind: leg.Release, Cause: why}
+	c.callee.Send(release)
+	c.fromCallee(release)
 }
 
 func (c *Call) end(by record.Side, why cause.Cause) {
@@ -215,6 +230,7 @@ func (c *Call) end(by record.Side, why cause.Cause) {
 		return
 	}
 	c.record.Ended, c.record.EndedBy, c.record.Cause, c.record.Text = c.Loop.Now(), by, why.Value, why.Text
+	c.report()
 	c.publish()
 }
 

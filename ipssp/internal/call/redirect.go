@@ -32,7 +32,7 @@ func (t *targetSet) add(plan number.Plan, a number.Address) bool {
 
 // redirected gives a 3xx to the graph that has an edge for one.
 func (w *walker) redirected(s leg.Signal) {
-	w.ring.Stop()
+	w.timer.Stop()
 	contacts := make([]gin.Address, len(s.Redirect))
 	for i, address := range s.Redirect {
 		contacts[i] = w.call.uri(address)

@@ -28,7 +28,10 @@ type walker struct {
 	// current is nil while a service decides. pic is its terminating half call.
 	current leg.Leg
 	pic     bcsm.PIC
-	ring    loop.Timer
+	// timer limits the ringing, and then the talk.
+	timer loop.Timer
+	// talk is nil unless current has answered and is metered.
+	talk *gin.Talk
 	// last is the Release that the walk ends with if it stops now.
 	last leg.Signal
 	// contacts are those of the latest 3xx that was given to a graph.
@@ -51,7 +54,7 @@ func (c *Call) walker(walk *gin.Walk, to gin.Address) leg.Dialer {
 
 func (w *walker) Send(s leg.Signal) {
 	if s.Kind == leg.Release {
-		w.ring.Stop()
+		w.endDestination()
 	}
 	if !w.Admit(s) {
 		return
@@ -108,7 +111,7 @@ func (w *walker) take(step gin.Step) {
 func (w *walker) ringAddress(step gin.Step) {
 	c := w.call
 	setup := w.setupFor(step, c.Plan.Parse(string(step.Address)))
-	if c.disposition.redirect && !c.pic.Active() && len(step.Via) > 0 && !c.same(setup.Called, w.setup.Called) {
+	if c.disposition.redirect && w.mayRedirectCaller() && len(step.Via) > 0 && !c.same(setup.Called, w.setup.Called) {
 		w.Emit(leg.Signal{Kind: leg.Release, Cause: cause.FromStatus(302), Redirect: []number.Address{setup.Called}})
 		return
 	}
@@ -123,6 +126,10 @@ func (w *walker) ringAddress(step gin.Step) {
 func (w *walker) setupFor(step gin.Step, to number.Address) *leg.Setup {
 	setup := *w.setup
 	setup.Called = w.withRouting(to)
+	// A redirect server's routing is newer than that of the service which sent the call to it.
+	if w.targets == nil || setup.Called.Routing == nil || setup.Called.Routing == w.call.routing {
+		setup.Called = w.call.Plan.Ported(setup.Called, step.RoutingNumber)
+	}
 	setup.Emergency = setup.Emergency || w.call.Plan.IsEmergency(to)
 	if to.IsSOS() {
 		setup.Addressee = to // it still names the service once a route has made a number of it
@@ -163,6 +170,9 @@ func (c *Call) same(a, b number.Address) bool {
 func (w *walker) invoke(step gin.Step) {
 	c, called := w.call, w.call.Plan.Parse(string(step.Invocation.Called))
 	request := c.request(step, w.setupFor(step, called))
+	if len(c.record.Branches) == 0 {
+		c.record.Origin = request.Origin
+	}
 	branch := c.record.Try(record.Service, called.String(), step.Invocation.Service, c.Loop.Now())
 	w.Emit(leg.Signal{Kind: leg.Proceeding})
 	c.Services.Ask(c.Loop, step.Invocation.Service, &request, func(response gin.Response, err error) {
@@ -170,28 +180,15 @@ func (w *walker) invoke(step gin.Step) {
 	})
 }
 
-func (c *Call) request(step gin.Step, setup *leg.Setup) gin.Request {
-	r := gin.Request{
-		Called: step.Invocation.Called, Caller: c.uri(setup.Caller), CallID: c.callID(),
-		Withheld: setup.Withheld, Network: c.record.Network, Parallel: step.Parallel,
-	}
-	if setup.Details != nil {
-		r.Details = *setup.Details
-	}
-	r.CallerName = gin.Plain(setup.CallerName)
-	if len(setup.Diversions) > 0 {
-		r.OriginalCalled = c.uri(setup.Diversions[0].From)
-	}
-	return r
-}
-
 // invoked takes a service's answer.
 func (w *walker) invoked(branch *record.Branch, response gin.Response, err error) {
+	c := w.call
 	if w.Released() {
+		w.walk.Abandon(response)
+		c.report()
 		return
 	}
-	c := w.call
-	branch.Note = response.Note
+	branch.Take(response)
 	if err == nil {
 		c.record.Settle(branch, record.Done, 0, c.Loop.Now())
 		w.take(w.walk.Enter(response))
@@ -235,7 +232,7 @@ func (w *walker) dial(step gin.Step, setup *leg.Setup, dial leg.Dialer) {
 	if step.Timeout == 0 && w.walk.Continues(gin.NoAnswer) {
 		step.Timeout = limits.ForwardAfter
 	}
-	w.Loop.Start(&w.ring, cmp.Or(step.Timeout, limits.RingTime), func() {
+	w.Loop.Start(&w.timer, cmp.Or(step.Timeout, limits.RingTime), func() {
 		release := leg.Released(isup.NoAnswer)
 		w.current.Send(release)
 		w.hear(nil, release)
@@ -253,8 +250,8 @@ func (w *walker) dial(step gin.Step, setup *leg.Setup, dial leg.Dialer) {
 
 // hear takes a signal from the leg that was dialled with a setup.
 func (w *walker) hear(setup *leg.Setup, s leg.Signal) {
-	if len(s.Redirect) > 0 && w.call.disposition.noRecurse && !w.call.pic.Active() {
-		w.ring.Stop()
+	if len(s.Redirect) > 0 && w.call.disposition.noRecurse && w.mayRedirectCaller() {
+		w.timer.Stop()
 		w.Emit(s)
 		return
 	}
@@ -274,10 +271,17 @@ func (w *walker) hear(setup *leg.Setup, s leg.Signal) {
 	event := w.pic.EventOf(s)
 	w.pic.Take(event)
 	outcome, over := event.Outcome()
-	if over || event == bcsm.Answer {
-		w.ring.Stop()
+	if outcome == gin.NoAnswer && s.Cause.Edge() == gin.Unreachable {
+		outcome = gin.Unreachable
+	}
+	if over {
+		w.endDestination()
+	}
+	if event == bcsm.Answer {
+		w.timer.Stop()
 	}
 	if event == bcsm.Answer && w.walk != nil {
+		w.beginTalk()
 		w.walk.Redirects = false // a caller who has been answered can get no 3xx
 		if !w.walk.Continues(gin.NormalTerm) {
 			w.walk, w.setup = nil, nil

@@ -173,6 +173,12 @@ func (g graphService) Ask(l *loop.Loop, _ string, _ *gin.Request, then func(gin.
 	l.Go(func() func() { return func() { then(gin.Response{Elements: g}, nil) } })
 }
 
+func (graphService) Point(string, number.Address, number.Address) (gin.DetectionPoint, bool) {
+	return "", false
+}
+
+func (graphService) Report(string, gin.Report) {}
+
 // event runs one event in the node.
 func (w *world) event(f func()) {
 	w.loop.Do(f)

@@ -117,7 +117,7 @@ func TestGINDocumentsAreServedOverHTTPS(t *testing.T) {
 	r.web.HTTP.Transport.(*http.Transport).TLSClientConfig = &tls.Config{RootCAs: authorities}
 	stranger.HTTP = r.web.HTTP
 
-	ginHolds(t, stranger.Do(200, "GET /gin/televote?wsdl", ""), `location="https://127.0.0.1:`, `/gin/televote"`)
+	ginHolds(t, stranger.Do(200, "GET /gin/televote?wsdl", ""), `location="https://127.0.0.1:`, `/gin/televote?revision=2"`)
 	stranger.Do(401, "POST /gin/televote", ginRequest)
 	stranger.Do(401, "GET /api/v1/openapi.json", "")
 	r.web.Invoke(gin.SOAP11, "graph", gin.Request{Called: "tel:+4580808080"})

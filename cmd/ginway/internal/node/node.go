@@ -207,6 +207,9 @@ func (n *Node) openSCP(ctx context.Context) (err error) {
 	for i := 0; n.db != nil && i < len(builtIn) && err == nil; i++ {
 		err = n.scp.Install(ctx, builtIn[i])
 	}
+	if err == nil {
+		n.scp.SendStoredReports()
+	}
 	return err
 }
 

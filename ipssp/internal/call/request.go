@@ -1,0 +1,48 @@
+package call
+
+import (
+	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/internal/number"
+	"github.com/ginway/ginway/ipssp/internal/leg"
+)
+
+// request describes the call to the service of an Invoke step.
+func (c *Call) request(step gin.Step, setup *leg.Setup) gin.Request {
+	r := gin.Request{
+		Called: step.Invocation.Called, Caller: c.uri(setup.Caller), CallID: c.callID(),
+		Withheld: setup.Withheld, Network: c.record.Network, Parallel: step.Parallel,
+		Origin: c.origin(step.Invocation.Service, setup),
+	}
+	if setup.Details != nil {
+		r.Details = *setup.Details
+	}
+	r.CallerName = gin.Plain(setup.CallerName)
+	if len(setup.Diversions) > 0 {
+		r.OriginalCalled = c.uri(setup.Diversions[0].From)
+	}
+	return r
+}
+
+// origin returns what the network has said of the call. There is no service key, which only an InitialDP has.
+func (c *Call) origin(service string, setup *leg.Setup) gin.Origin {
+	point, terminating := c.Services.Point(service, setup.Caller, setup.Called)
+	o := gin.Origin{DetectionPoint: point}
+	if setup.IAM != nil {
+		o.Category = gin.CategoryOf(uint8(setup.IAM.Category))
+	}
+	var redirecting number.Address
+	if n := len(setup.Diversions); n > 0 {
+		redirecting = setup.Diversions[n-1].From
+		o.Redirecting = c.uri(redirecting)
+	}
+	served := c.Subscribers.Find(setup.Caller)
+	if terminating {
+		served = c.Subscribers.Find(setup.Called)
+	} else if forwarder := c.Subscribers.Find(redirecting); forwarder != nil {
+		served = forwarder
+	}
+	if served != nil {
+		o.IMSI = string(served.IMSI)
+	}
+	return o
+}

@@ -76,6 +76,9 @@ func (d document) call(c *Call) document {
 	if len(c.Charging) > 0 {
 		d = list(d.key(`,"charging":`), c.Charging, document.text)
 	}
+	if len(c.Advice) > 0 {
+		d = list(d.key(`,"advice":`), c.Advice, document.text)
+	}
 	if c.Origin != (gin.Origin{}) {
 		d = d.key(`,"origin":`).origin(&c.Origin)
 	}

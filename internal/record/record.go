@@ -73,6 +73,8 @@ type Call struct {
 	Legs []Leg `json:"legs,omitempty"`
 	// Charging holds what an SCP gave with FurnishChargingInformation, in hexadecimal.
 	Charging []string `json:"charging,omitempty"`
+	// Advice holds what an SCP gave with SendChargingInformation: whom it is for, and the advice of charge.
+	Advice []string `json:"advice,omitempty"`
 	// Origin is what the call's first service was told of where it came from.
 	Origin gin.Origin `json:"origin,omitzero"`
 }

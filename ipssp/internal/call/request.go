@@ -3,6 +3,7 @@ package call
 import (
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/number"
+	"github.com/ginway/ginway/internal/ss7number"
 	"github.com/ginway/ginway/ipssp/internal/leg"
 )
 
@@ -27,8 +28,11 @@ func (c *Call) request(step gin.Step, setup *leg.Setup) gin.Request {
 func (c *Call) origin(service string, setup *leg.Setup) gin.Origin {
 	point, terminating := c.Services.Point(service, setup.Caller, setup.Called)
 	o := gin.Origin{DetectionPoint: point}
-	if setup.IAM != nil {
-		o.Category = gin.CategoryOf(uint8(setup.IAM.Category))
+	if setup.IAM != nil || setup.Category != 0 {
+		o.Category = gin.CategoryOf(uint8(setup.CallerCategory()))
+	}
+	if location, _ := ss7number.Read(c.Plan, setup.LocationNumber()); !location.IsZero() {
+		o.Location = c.uri(location)
 	}
 	var redirecting number.Address
 	if n := len(setup.Diversions); n > 0 {

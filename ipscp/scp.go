@@ -169,6 +169,7 @@ func (s *SCP) Drain(ctx context.Context) {
 	if s.scf != nil {
 		s.scf.Loop.Do(func() { s.scf.Draining = true })
 		s.scf.Loop.Await(ctx, max(s.parts.Config.Calls.Drain, time.Second), s.scf.Idle)
+		s.scf.Loop.Do(s.scf.ReleaseMetered)
 	}
 }
 

@@ -38,6 +38,10 @@ func (d *diary) log(l *logEntry)                   { d.write("log", l.name) }
 func (*diary) registrations() []place              { return []place{{phone, 1}} }
 func (*diary) merge(a []gin.Address) []gin.Address { return a }
 
+func (d *diary) later(resume func(context.Context) gin.Response) gin.Address {
+	return d.shelf.later(func(ctx context.Context, _ bool) gin.Response { return resume(ctx) })
+}
+
 func (d *diary) fetch(_ context.Context, l *lookup) ([]place, error) {
 	d.write("fetch", l.source)
 	switch l.source {
@@ -395,7 +399,7 @@ func TestScriptTooLargeForOneGraphGoesOnInAnother(t *testing.T) {
 
 func TestRestOfAScriptRunsOnce(t *testing.T) {
 	var s shelf
-	request := gin.Request{Called: s.later(func(context.Context) gin.Response { return gin.Route(phone) })}
+	request := gin.Request{Called: s.later(func(context.Context, bool) gin.Response { return gin.Route(phone) })}
 	if r, err := s.Invoke(t.Context(), request); err != nil || r.Elements[0].ID != phone {
 		t.Errorf("the first time gives %v, %v", r, err)
 	}

@@ -25,6 +25,9 @@ type callWorld struct {
 	call *feature.Call
 	// effects counts the mails, log entries and look-ups of the call.
 	effects atomic.Int32
+	// resumedForReal says that the script has gone on in a request that is no dry run. A switch that asks after a
+	// refusal has a dry run of what came before that, and of nothing else.
+	resumedForReal atomic.Bool
 }
 
 const (
@@ -36,6 +39,8 @@ const (
 func (w *callWorld) allowed() bool {
 	return w.effects.Add(1) <= maxEffects
 }
+
+func (w *callWorld) dryRun() bool { return w.call.DryRun && !w.resumedForReal.Load() }
 
 func (w *callWorld) registrations() (all []place) {
 	if w.node.Registrations == nil { // another switch has the phones
@@ -75,7 +80,10 @@ func (w *callWorld) merge(all []gin.Address) []gin.Address {
 
 // later does for the rest of a script what the frame of features does for its start.
 func (w *callWorld) later(resume func(context.Context) gin.Response) gin.Address {
-	return w.shelf.later(func(ctx context.Context) gin.Response { return w.node.Features.LeaveOutVoicemail(w.call, resume(ctx)) })
+	return w.shelf.later(func(ctx context.Context, dryRun bool) gin.Response {
+		w.resumedForReal.Store(!dryRun)
+		return w.node.Features.LeaveOutVoicemail(w.call, resume(ctx))
+	})
 }
 
 // fetch reads a text/uri-list (RFC 2483).
@@ -96,7 +104,7 @@ func (w *callWorld) fetch(ctx context.Context, l *lookup) (all []place, err erro
 
 func (w *callWorld) mail(m *mailTo) {
 	c := w.call
-	if !w.allowed() || c.DryRun {
+	if !w.allowed() || w.dryRun() {
 		return
 	}
 	w.node.Mail(outbox.Mail{
@@ -108,7 +116,7 @@ func (w *callWorld) mail(m *mailTo) {
 }
 
 func (w *callWorld) log(l *logEntry) {
-	if c := w.call; w.allowed() && !c.DryRun {
+	if c := w.call; w.allowed() && !w.dryRun() {
 		w.node.Monitor.Logger.Info("CPL log", "subscriber", c.Owner.ID, "name", l.name, "comment", l.comment, "caller", c.ShownCaller(), "called", c.To.String())
 	}
 }
@@ -120,17 +128,20 @@ const resumeHost = "cpl.invalid"
 // latest shelfSize at least, and at most twice that.
 type shelf struct {
 	mu           sync.Mutex
-	newer, older map[string]func(context.Context) gin.Response
+	newer, older map[string]continuation
 }
 
 const shelfSize = 50_000
 
-func (s *shelf) later(resume func(context.Context) gin.Response) gin.Address {
+// A continuation compiles the rest of a script.
+type continuation func(ctx context.Context, dryRun bool) gin.Response
+
+func (s *shelf) later(resume continuation) gin.Address {
 	name := "r" + strings.ToLower(rand.Text())
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.newer == nil || len(s.newer) == shelfSize {
-		s.older, s.newer = s.newer, map[string]func(context.Context) gin.Response{}
+		s.older, s.newer = s.newer, map[string]continuation{}
 	}
 	s.newer[name] = resume
 	return gin.Address("sip:" + name + "@" + resumeHost)
@@ -152,5 +163,5 @@ func (s *shelf) Invoke(ctx context.Context, r gin.Request) (gin.Response, error)
 	if resume == nil {
 		return gin.Response{}, fmt.Errorf("%w: no script goes on at %s", gin.ErrBadRequest, r.Called)
 	}
-	return resume(ctx), nil
+	return resume(ctx, r.DryRun), nil
 }

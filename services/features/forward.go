@@ -17,7 +17,7 @@ type forward struct {
 	Always      gin.Address `json:"always,omitempty"`
 	Busy        gin.Address `json:"busy,omitempty"`
 	NoAnswer    gin.Address `json:"no_answer,omitempty"`
-	Unreachable gin.Address `json:"unreachable,omitempty" doc:"For a subscriber with no phone registered, or whose phone fails"`
+	Unreachable gin.Address `json:"unreachable,omitempty" doc:"For a subscriber with no phone registered, or whose phone is off or fails"`
 	Seconds     int         `json:"seconds,omitempty" doc:"How long to ring before no_answer; 20 if left out"`
 }
 
@@ -64,7 +64,7 @@ func (f *features) conditional(own feature.Category) func(context.Context, *feat
 			r.Note = fmt.Sprintf("%s has no phone registered", c.Owner.ID)
 			return r, nil
 		}
-		e := gin.Element{ID: c.Called, Busy: s.Busy, NoAnswer: s.NoAnswer, Failure: s.Unreachable}
+		e := gin.Element{ID: c.Called, Busy: s.Busy, NoAnswer: s.NoAnswer, Failure: s.Unreachable, Unreachable: s.Unreachable}
 		if s.NoAnswer != "" {
 			e.Timeout = seconds(cmp.Or(s.Seconds, usualRing))
 		}

@@ -64,15 +64,22 @@ func (h *Host) LookupFor(q Query, called number.Address) (all []gin.Invocation) 
 	if first && q.Case == Originating {
 		zone(h.zones[service.DiallingZone])
 	}
+	dialling, diallingAt := len(all), 0
 	zone(h.zones[service.ScreeningZone])
 	numberTaken := false
 	for _, triggers := range h.triggers {
 		i := slices.IndexFunc(triggers, func(t *config.Trigger) bool { return q.meets(t, called, first) })
-		if i >= 0 {
-			t := triggers[i]
-			all = append(all, h.invocation(t, address))
-			numberTaken = numberTaken || (len(t.Called) > 0 && t.At <= inap.AnalysedInformation)
+		if i < 0 {
+			continue
 		}
+		t := triggers[i]
+		place := len(all)
+		if dialling > 0 && h.precedesDialling(t) {
+			place = diallingAt
+			diallingAt++
+		}
+		all = slices.Insert(all, place, h.invocation(t, address))
+		numberTaken = numberTaken || (len(t.Called) > 0 && t.At <= inap.AnalysedInformation)
 	}
 	if !numberTaken {
 		zone(h.zones[service.NumberZone])
@@ -92,6 +99,13 @@ func (q *Query) meets(t *config.Trigger, called number.Address, first bool) bool
 		return false // it is the caller's own service, such as prepaid
 	}
 	return t.Matches(q.Caller, called, q.Key)
+}
+
+// precedesDialling reports whether a trigger gives a third party's GIN service whatever is dialled, as that of a
+// prepaid service does. Such a trigger is met at the dialled address only, so behind a speed dial it would never be.
+func (h *Host) precedesDialling(t *config.Trigger) bool {
+	e := h.find(t.Service)
+	return len(t.Called) == 0 && !t.At.Terminating() && e != nil && e.remote != nil
 }
 
 // exclusive returns the service that has an address to itself, or nil.

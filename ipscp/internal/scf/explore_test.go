@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/inap"
 	"github.com/ginway/ginway/internal/explore"
+	"github.com/ginway/ginway/isup"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
 
@@ -18,33 +20,81 @@ type phase uint8
 
 const (
 	waiting phase = iota
+	dialling
 	playing
-	ringing
-	talking
+	alerting
+	connected
 	released
 )
+
+// A scenario is the call that one search tries.
+type scenario struct {
+	protocol inap.Protocol
+	at       inap.Event
+	graphs   graphs
+	// limited says that the graphs give every destination a limit.
+	limited bool
+}
 
 // A world is a bench with a model of a switch, which checks that it is told only what it can do.
 type world struct {
 	*bench
-	call        *call
-	terminating bool
-	phase       phase
-	resource    bool
-	// rung has a bit for each phone that has been connected to.
+	scenario scenario
+	shaper   *explore.Shaper
+	call     *call
+	phase    phase
+	// onContinue is the phase that Continue leads to.
+	onContinue phase
+	resource   bool
+	// rung has a bit for each phone that has been tried.
 	rung uint
-	// ids holds the invoke ID that each operation last had.
-	ids map[inap.Opcode]tcap.InvokeID
-	// expiries and strays are how many more timers may expire, and reports come that fit nothing.
-	expiries, strays int
-	fault            error
+	// seesAnswer and controls say that the answer is armed, and that a disconnect is armed to interrupt.
+	seesAnswer, controls bool
+	// granted says that an ApplyCharging is in force, and toldOfTalk that the SCF has been sent an answer.
+	granted, toldOfTalk bool
+	// cutOff says that the dialogue was ended by the switch or by its link, so that the SCF could do nothing.
+	cutOff bool
+	// inbox holds the SCF's messages that the switch has yet to take.
+	inbox []tcap.Message
+	// test is the invoke ID of the latest ActivityTest.
+	test tcap.InvokeID
+	// expiries, refusals and strays are how many more timers may expire, operations be refused, and reports come
+	// that fit nothing.
+	expiries, refusals, strays int
+	fault                      error
 }
 
-func newWorld(p inap.Protocol, at inap.Event, g graphs) *world {
-	w := &world{bench: newBench(p, g), terminating: at.Terminating(), ids: map[inap.Opcode]tcap.InvokeID{}, expiries: 2, strays: 1}
-	w.clock.Do(func() { w.call = w.scf.begin(Opening{TC: &w.tc, Protocol: p}, w.tc.Receive(tcap.Begun, initialDP(at))) })
-	w.hear = w.call.hear
+func newWorld(s scenario, shaper *explore.Shaper) *world {
+	w := &world{bench: newBench(s.protocol, s.graphs), scenario: s, shaper: shaper}
+	w.expiries, w.refusals, w.strays = 2, 1, 1
+	if s.limited && s.at != inap.CollectedInfo { // the search from the usual point tries the rest
+		w.expiries = 1
+	}
+	op := initialDP(s.at)
+	w.onContinue = alerting
+	switch progressAt(s.at) {
+	case undialled:
+		op.Called = nil
+		w.onContinue = dialling
+	case refused, disconnected, elsewhere:
+		w.onContinue = released
+		w.rung = phoneBit(op.Called)
+	case answered:
+		w.onContinue = connected
+	case dialled:
+	}
+	w.clock.Do(func() { w.call = w.scf.begin(Opening{TC: &w.tc, Protocol: s.protocol}, w.tc.Receive(tcap.Begun, op)) })
+	w.receive = w.call.receive
+	w.collect()
 	return w
+}
+
+// phoneBit tells apart the phones, and the dialled number.
+func phoneBit(n *isup.Number) uint {
+	if n.Digits == "80000001" {
+		return 1
+	}
+	return 1 << (n.Digits[7] - '0')
 }
 
 func (w *world) require(ok bool, op inap.Operation) {
@@ -53,121 +103,270 @@ func (w *world) require(ok bool, op inap.Operation) {
 	}
 }
 
-// obey has the switch take what the SCF has sent.
-func (w *world) obey() {
-	for _, code := range []inap.Opcode{inap.OpConnect, inap.OpRequestReport, inap.OpPlayAnnouncement, inap.OpActivityTest} {
-		w.ids[code] = cmp.Or(w.lastID(code), w.ids[code])
-	}
-	_, ops := w.tc.Take()
-	for _, op := range ops {
-		switch op := op.(type) {
-		case inap.ConnectToResource:
-			w.require(w.phase == waiting && !w.resource, op)
-			w.resource = true
-		case inap.DisconnectForwardConnection:
-			w.require(w.phase == waiting && w.resource, op)
-			w.resource = false
-		case inap.PlayAnnouncement:
-			w.require(w.phase == waiting && w.resource, op)
-			w.phase = playing
-		case inap.RequestReport:
-			w.require(!slices.ContainsFunc(op.Events, func(a inap.Arming) bool { return a.Event.Terminating() != w.terminating }), op)
-		case inap.Connect:
-			phone := uint(1) << (op.Destination.Digits[7] - '0')
-			w.require(w.phase == waiting && !w.resource && w.rung&phone == 0, op)
-			w.phase, w.rung = ringing, w.rung|phone
-		case inap.Continue, inap.ReleaseCall:
-			w.require(w.phase == waiting, op)
-			w.phase = released
-		case inap.ResetTimer:
-			w.require(w.phase == waiting, op)
+// collect moves what the SCF has sent to the inbox.
+func (w *world) collect() {
+	w.inbox = append(w.inbox, w.tc.Sent...)
+	w.tc.Take()
+}
+
+// operations returns the invokes of the first message in the inbox.
+func (w *world) operations() (all []tcap.Invoke) {
+	for _, component := range w.inbox[0].Components {
+		if invoke, ok := component.(tcap.Invoke); ok {
+			all = append(all, invoke)
 		}
+	}
+	return all
+}
+
+// obey has the switch carry out one operation.
+func (w *world) obey(invoke tcap.Invoke) {
+	op, _ := w.scenario.protocol.Decode(invoke)
+	switch op := op.(type) {
+	case inap.ConnectToResource:
+		w.require(w.phase == waiting && !w.resource, op)
+		w.resource = true
+	case inap.DisconnectForwardConnection:
+		w.require(w.phase == waiting || w.phase == playing, op)
+		w.require(w.resource, op)
+		w.resource = false
+	case inap.PlayAnnouncement:
+		w.require(w.phase == waiting && w.resource, op)
+		w.phase = playing
+	case inap.RequestReport:
+		w.require(w.phase == waiting, op)
+		for _, a := range op.Events {
+			w.require(a.Event.Terminating() == w.scenario.at.Terminating() && a.Event.Armable(w.scenario.protocol), op)
+			w.require(a.Leg == a.Event.Leg() || (a.Event.Leg() == 0 && a.Leg != 0), op)
+			w.seesAnswer = w.seesAnswer || progressAt(a.Event) == answered
+			w.controls = w.controls || (progressAt(a.Event) == disconnected && a.Mode == inap.Interrupt)
+		}
+	case inap.ApplyCharging:
+		w.require(!w.granted && op.Release, op)
+		w.granted = true
+	case inap.Cancel:
+		w.granted, w.seesAnswer, w.controls = false, false, false
+	case inap.Connect:
+		phone := phoneBit(&op.Destination)
+		w.require(w.phase == waiting && !w.resource && w.rung&phone == 0 && w.onContinue != connected, op)
+		w.rung |= phone
+		w.phase = alerting
+	case inap.Continue:
+		w.require(w.phase == waiting, op)
+		w.phase = w.onContinue
+	case inap.ReleaseCall:
+		w.require(w.phase == waiting || w.phase == playing || w.controls, op)
+		w.phase = released
+	case inap.ResetTimer:
+		w.require(w.phase == waiting, op)
+	case inap.ActivityTest:
+		w.test = invoke.ID
 	}
 }
 
-func (w *world) Moves() (moves []explore.Move) {
-	add := func(possible bool, name string, next phase, do func()) {
-		if possible {
-			moves = append(moves, explore.Move{Name: name, Do: func() {
-				w.phase = next
-				do()
-				w.obey()
-			}})
+// A moves gathers what can happen next.
+type moves struct {
+	*world
+	all []explore.Move
+}
+
+func (m *moves) add(possible bool, name string, do func()) {
+	if possible {
+		m.all = append(m.all, explore.Move{Name: name, Do: func() {
+			do()
+			m.collect()
+		}})
+	}
+}
+
+func (w *world) Moves() []explore.Move {
+	m := &moves{world: w}
+	if len(w.inbox) > 0 {
+		m.ofInbox()
+		return m.all
+	}
+	m.ofNode()
+	if w.tc.Open() {
+		m.ofDialogue()
+	}
+	if w.tc.State == tcap.Active && !w.tc.Down {
+		m.ofCall()
+	}
+	return m.all
+}
+
+// ofInbox has the switch carry out a message, or refuse one of its operations and discard the rest.
+func (m *moves) ofInbox() {
+	ops := m.operations()
+	take := func(some []tcap.Invoke) {
+		m.inbox = m.inbox[1:]
+		for _, invoke := range some {
+			m.obey(invoke)
 		}
 	}
+	m.add(true, "the switch obeys", func() { take(ops) })
+	for i, invoke := range ops {
+		code := inap.Opcode(invoke.Operation.Local)
+		// The model does not go on to what a switch does that keeps a resource or a grant against orders.
+		refusable := code != inap.OpDisconnectForwardConnection && code != inap.OpCancel
+		m.add(refusable && m.refusals > 0 && m.tc.Open(), fmt.Sprint("the switch refuses ", code), func() {
+			m.refusals--
+			take(ops[:i])
+			m.refuse(invoke.ID)
+		})
+	}
+}
+
+func (m *moves) ofNode() {
 	for _, failure := range []error{nil, errors.New("fails"), gin.ErrOverloaded} {
-		add(w.clock.Jobs() > 0, fmt.Sprint("the service returns ", failure), w.phase, func() {
-			w.failure = failure
-			w.clock.Finish()
+		m.add(m.clock.Jobs() > 0, fmt.Sprint("the service returns ", failure), func() {
+			m.failure = failure
+			m.clock.Finish()
 		})
 	}
-	for _, timer := range w.clock.Timers() {
-		add(w.expiries > 0, fmt.Sprint("timer of ", timer.Duration()), w.phase, func() {
-			w.expiries--
-			w.clock.Fire(timer)
+	for _, timer := range m.clock.Timers() {
+		m.add(m.expiries > 0, fmt.Sprint("timer of ", timer.Duration()), func() {
+			m.expiries--
+			m.clock.Fire(timer)
 		})
 	}
-	if !w.tc.Open() {
-		return moves
-	}
-	add(true, "the dialogue is aborted", released, func() { w.from(tcap.UserAborted) })
-	add(!w.tc.Down, "the link fails", w.phase, func() { w.tc.Down = true })
-	add(w.ids[inap.OpActivityTest] != 0, "the test times out", w.phase, func() {
-		w.indicate(tcap.Indication{Kind: tcap.TimedOut, Invoke: w.ids[inap.OpActivityTest]})
+	m.add(len(m.scf.metered) > 0, "the node stops", func() { m.clock.Do(m.scf.ReleaseMetered) })
+}
+
+func (m *moves) ofDialogue() {
+	m.add(true, "the dialogue is aborted", func() {
+		m.phase, m.cutOff = released, true
+		m.from(tcap.UserAborted)
 	})
-	if w.tc.State != tcap.Active || w.tc.Down {
-		return moves
-	}
-	report := func(possible bool, next phase, o, t inap.Event, party inap.Leg) {
-		op := inap.EventReport{Event: o, Leg: party, Notification: next != waiting}
-		if w.terminating {
-			op.Event = t
-		}
-		add(possible, fmt.Sprint(o, party), next, func() { w.from(tcap.Continued, op) })
-		add(possible, fmt.Sprint(o, party, " in an End"), released, func() { w.from(tcap.Finished, op) })
-	}
-	report(w.phase == ringing, waiting, inap.OBusy, inap.TBusy, inap.CalledLeg)
-	report(w.phase == ringing, waiting, inap.ONoAnswer, inap.TNoAnswer, inap.CalledLeg)
-	report(w.phase == ringing, waiting, inap.RouteSelectFailure, inap.TBusy, inap.CalledLeg)
-	report(w.phase == ringing, talking, inap.OAnswer, inap.TAnswer, inap.CalledLeg)
-	report(w.phase == talking, waiting, inap.ODisconnect, inap.TDisconnect, inap.CalledLeg)
-	report(true, released, inap.ODisconnect, inap.TDisconnect, inap.CallingLeg)
-	report(true, released, inap.OAbandon, inap.TAbandon, inap.CallingLeg)
-	add(w.phase == playing, "the announcement ends", waiting, func() { w.from(tcap.Continued, inap.ResourceReport{}) })
-	add(w.phase == playing, "it ends in an End", released, func() { w.from(tcap.Finished, inap.ResourceReport{}) })
-	add(w.phase == playing, "it is refused", waiting, func() { w.refuse(w.ids[inap.OpPlayAnnouncement]) })
-	add(w.phase == ringing, "Connect is refused", waiting, func() { w.refuse(w.ids[inap.OpConnect]) })
-	add(w.phase == ringing, "the arming is refused", ringing, func() { w.refuse(w.ids[inap.OpRequestReport]) })
-	add(w.strays > 0, "a stray operation", w.phase, func() {
-		w.strays--
-		if w.phase == ringing || w.phase == talking {
-			w.from(tcap.Continued, inap.ResourceReport{}, inap.Continue{})
-		} else {
-			w.from(tcap.Continued, inap.EventReport{Event: inap.OBusy}, inap.Continue{})
-		}
+	m.add(!m.tc.Down, "the link fails", func() { m.tc.Down, m.cutOff = true, true })
+	m.add(m.test != 0, "the test times out", func() {
+		m.cutOff = m.cutOff || m.phase == waiting || m.phase == playing // the switch's own timer ends such a call
+		m.indicate(tcap.Indication{Kind: tcap.TimedOut, Invoke: m.test})
 	})
-	return moves
+}
+
+func (m *moves) ofCall() {
+	events := &originating
+	if m.scenario.at.Terminating() {
+		events = &terminating
+	}
+	m.legEnds(m.phase == alerting, waiting, events.busy, inap.CalledLeg)
+	m.legEnds(m.phase == alerting, waiting, events.noAnswer, inap.CalledLeg)
+	m.legEnds(m.phase == alerting && events.failure != 0, waiting, events.failure, inap.CalledLeg)
+	m.legEnds(m.phase == connected, waiting, events.disconnect, inap.CalledLeg)
+	m.legEnds(m.phase != released, released, events.disconnect, inap.CallingLeg)
+	m.legEnds(m.phase != released && m.phase != connected, released, events.abandon, inap.CallingLeg)
+	m.add(m.phase == dialling, "the caller dials", func() {
+		m.phase, m.onContinue = waiting, alerting
+		m.from(tcap.Continued, inap.EventReport{Event: inap.CollectedInfo, Number: national("80000001")})
+	})
+	m.add(m.phase == alerting, "the callee answers", func() {
+		m.phase, m.toldOfTalk = connected, true
+		m.from(tcap.Continued, inap.EventReport{Event: events.answer, Notification: true})
+	})
+	m.add(m.phase == alerting, "the callee answers, and the report is lost", func() { m.phase = connected })
+	m.add(m.phase == connected && m.granted, "the grant runs out", func() {
+		m.phase, m.granted, m.toldOfTalk = released, false, true
+		m.from(tcap.Continued, inap.ChargingReport{Used: m.call.charging.limit})
+	})
+	m.add(m.phase == playing, "the announcement ends", func() {
+		m.phase = waiting
+		m.from(tcap.Continued, inap.ResourceReport{})
+	})
+	m.add(m.phase == playing, "it ends in an End", func() {
+		m.phase = released
+		m.from(tcap.Finished, inap.ResourceReport{})
+	})
+	m.add(m.strays > 0, "a stray operation", func() {
+		m.strays--
+		var stray inap.Operation = inap.EventReport{Event: events.busy}
+		if m.phase == alerting || m.phase == connected {
+			stray = inap.ResourceReport{}
+		}
+		m.cutOff = m.cutOff || m.phase == waiting || m.phase == playing
+		m.from(tcap.Continued, stray, inap.Continue{})
+	})
+}
+
+// legEnds adds the ways to report the end of a leg: with its charging report or without, and in an End or not.
+func (m *moves) legEnds(possible bool, next phase, event inap.Event, party inap.Leg) {
+	op := inap.EventReport{Event: event, Leg: party, Notification: next != waiting}
+	send := func(kind tcap.Kind, next phase, charged bool) func() {
+		return func() {
+			ops := []inap.Operation{op}
+			if charged && m.phase == connected {
+				ops = []inap.Operation{inap.ChargingReport{Used: 10 * time.Second}, op}
+				m.toldOfTalk = true
+			} else if charged {
+				ops = []inap.Operation{inap.ChargingReport{}, op}
+			}
+			m.phase, m.onContinue = next, released
+			m.granted, m.seesAnswer, m.controls = false, false, false
+			m.from(kind, ops...)
+		}
+	}
+	name := fmt.Sprint(event, party)
+	m.add(possible, name, send(tcap.Continued, next, m.granted))
+	m.add(possible, name+" in an End", send(tcap.Finished, released, m.granted))
+	m.add(possible && m.granted, name+" with no charging report", send(tcap.Continued, next, false))
+}
+
+var shapeSkips = []string{
+	"bench.graphs", "bench.failure", "bench.scf", "bench.requests", "bench.queries", "world.scenario", "world.inbox",
+	"world.shaper", "world.test", "call.SCF", "call.id", "call.record", "call.branch", "call.playing", "Dialogue.sent", "TC.lastID",
 }
 
 func (w *world) State() string {
-	if w.call.state == finished {
-		return fmt.Sprint("finished ", w.phase, w.rung, w.clock.Jobs())
+	var inbox []string
+	for _, message := range w.inbox {
+		for _, component := range message.Components {
+			if invoke, ok := component.(tcap.Invoke); ok {
+				inbox = append(inbox, fmt.Sprint(invoke.Operation, invoke.Parameter))
+			}
+		}
+		inbox = append(inbox, message.Type.String())
 	}
-	history := []string{"bench.graphs", "bench.failure", "bench.scf", "call.SCF", "call.record", "call.branch", "Dialogue.sent", "TC.lastID", "call.playing", "world.ids"}
-	return fmt.Sprint(explore.Shape(history, w), w.ids[inap.OpActivityTest] != 0)
+	if w.call.state == finished {
+		return fmt.Sprint("finished ", inbox, w.phase, w.onContinue, w.resource, w.rung, w.controls, w.cutOff,
+			w.clock.Jobs(), w.owed-len(w.reports), w.toldOfTalk, w.talkReported())
+	}
+	return fmt.Sprint(w.shaper.Shape(w), inbox, w.test != 0)
+}
+
+func (w *world) talkReported() bool {
+	return slices.ContainsFunc(w.reports, func(r gin.Report) bool { return r.Outcome == gin.ResultAnswered })
+}
+
+// isSupervised reports whether the SCF, and a CAP switch too, will end the call at its limit.
+func (w *world) isSupervised() bool {
+	bySwitch := w.granted || w.scenario.protocol == inap.CS1
+	return w.scf.active == 1 && w.controls && bySwitch && w.call.charging.timer.Running() &&
+		(w.seesAnswer || w.phase == connected)
 }
 
 func (w *world) Check(final bool) error {
 	active := w.scf.active == 1
+	settled := len(w.inbox) == 0 && !w.cutOff
+	underWay := w.phase == alerting || w.phase == connected
+	dueToGoOn := w.call.state == awaitingChargingReport && w.call.timer.Running()
+	ids := map[string]bool{}
+	for _, r := range w.reports {
+		ids[r.ID] = true
+	}
 	for _, rule := range []struct {
 		broken bool
 		what   string
 	}{
 		{active != w.tc.Open(), "the call and its dialogue do not end together"},
-		{active != (len(w.clock.Timers()) == 1), "a call has no timer, or a timer no call"},
+		{active != (len(w.clock.Timers()) > 0), "a call has no timer, or a timer no call"},
 		{w.scf.active+w.records != 1, "the call is not recorded exactly once"},
-		{active && w.phase == waiting && w.clock.Jobs() == 0 && !w.tc.Down, "the switch and the SCF wait for each other"},
-		{active && w.phase == released, "the SCF holds a call that the switch has let go"},
+		{settled && w.phase == waiting && (!active || w.clock.Jobs() == 0) && !dueToGoOn, "the switch waits in vain"},
+		{settled && active && w.phase == released && !dueToGoOn, "the SCF holds a call that the switch has let go"},
+		{settled && w.scenario.limited && underWay && !w.isSupervised(), "a call with a limit goes on uncharged"},
+		{active && len(w.reports) > 0, "a report comes before the end of its call"},
+		{!active && (len(w.reports) != w.owed || len(ids) != w.owed), "an element does not get exactly one report"},
+		{!active && w.scenario.limited && w.toldOfTalk && !w.talkReported(), "a talk is not reported"},
+		{!active && len(w.scf.metered) > 0, "a call that has ended is still listed"},
 		{final && active, "the call is left behind"},
 	} {
 		if rule.broken {
@@ -178,21 +377,44 @@ func (w *world) Check(final bool) error {
 }
 
 func TestEveryOrderingOfEventsLeavesTheSCFSound(t *testing.T) {
-	goodbye := gin.End{Cause: 21, Play: "hello"}.Address()
-	for name, g := range map[string]graphs{
-		"every edge":    {first: {{ID: a, Busy: b, NoAnswer: c, Failure: goodbye, NormalTerm: b}, {ID: b, Busy: c, NormalTerm: c}}},
-		"announcements": {first: {{ID: gin.Play("hello"), NormalTerm: second}, {ID: second, Busy: b, NoAnswer: goodbye}}, second: {{ID: a, NormalTerm: goodbye}}},
-		"a fork":        {first: {{ID: a, Also: []gin.Address{second}, Busy: c, NormalTerm: goodbye}}, second: {{ID: b, NoAnswer: goodbye}}},
+	hello, goodbye := gin.Play("hello"), gin.End{Cause: 21, Play: "hello"}.Address()
+	edges := graphs{first: {{ID: a, Busy: b, NoAnswer: c, Failure: goodbye, NormalTerm: b}, {ID: b, Busy: c, NormalTerm: c}}}
+	announcements := graphs{
+		first:  {{ID: hello, NormalTerm: second}, {ID: second, Busy: b, NoAnswer: goodbye}},
+		second: {{ID: a, NormalTerm: goodbye}},
+	}
+	fork := graphs{
+		first:  {{ID: a, Also: []gin.Address{second}, Busy: c, NormalTerm: goodbye}},
+		second: {{ID: b, NoAnswer: goodbye}},
+	}
+	prepaid := graphs{
+		first:  {{ID: first, MaxDuration: time.Minute, Report: true, Busy: second, NoAnswer: second, NormalTerm: second}},
+		second: {{ID: hello, NormalTerm: a}, {ID: a, Report: true, Failure: b}},
+	}
+	for name, s := range map[string]scenario{
+		"every edge in INAP":         {inap.CS1, inap.CollectedInfo, edges, false},
+		"every edge in CAP":          {inap.CAP2, inap.TermAttemptAuthorized, edges, false},
+		"announcements in INAP":      {inap.CS1, inap.CollectedInfo, announcements, false},
+		"announcements in CAP":       {inap.CAP2, inap.TermAttemptAuthorized, announcements, false},
+		"a fork in INAP":             {inap.CS1, inap.CollectedInfo, fork, false},
+		"a fork in CAP":              {inap.CAP2, inap.TermAttemptAuthorized, fork, false},
+		"prepaid before dialling":    {inap.CS1, inap.OrigAttemptAuthorized, prepaid, true},
+		"prepaid in CAP":             {inap.CAP4, inap.CollectedInfo, prepaid, true},
+		"prepaid from busy":          {inap.CAP3, inap.TBusy, prepaid, true},
+		"prepaid from no answer":     {inap.CS1, inap.ONoAnswer, prepaid, true},
+		"prepaid from route failure": {inap.CAP3, inap.RouteSelectFailure, prepaid, true},
+		"prepaid from the answer":    {inap.CS1, inap.TAnswer, prepaid, true},
+		"prepaid from a disconnect":  {inap.CS1, inap.ODisconnect, prepaid, true},
+		"prepaid from an abandon":    {inap.CS1, inap.OAbandon, prepaid, true},
 	} {
-		for p, at := range map[inap.Protocol]inap.Event{inap.CS1: inap.CollectedInfo, inap.CAP2: inap.TermAttemptAuthorized} {
-			t.Run(fmt.Sprint(name, " in ", p), func(t *testing.T) {
-				t.Parallel()
-				report, err := explore.Search(func() explore.World { return newWorld(p, at, g) }, 100_000)
-				if err != nil {
-					t.Fatal(err)
-				}
-				t.Log(report)
-			})
-		}
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			shaper := &explore.Shaper{Skip: shapeSkips}
+			report, err := explore.Search(func() explore.World { return newWorld(s, shaper) }, 100_000)
+			if err != nil {
+				t.Fatal(err)
+			}
+			t.Log(report)
+		})
 	}
 }

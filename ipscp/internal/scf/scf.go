@@ -3,6 +3,7 @@
 package scf
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/ginway/ginway/gin"
@@ -23,7 +24,9 @@ import (
 type Services interface {
 	LookupFor(q host.Query, called number.Address) []gin.Invocation
 	Has(name string) bool
+	Traits(name string) host.Traits
 	Ask(l *loop.Loop, name string, r *gin.Request, then func(gin.Response, error))
+	Report(name string, r gin.Report)
 }
 
 // An SCF holds the calls of switches. Its methods run in the loop, but for Accept and Filter.
@@ -41,9 +44,11 @@ type SCF struct {
 	Draining   bool
 
 	active int
-	copies copies
-	intake intake
-	counts counts
+	// metered holds the calls for which a service has given a limit, or asked for a report.
+	metered map[*call]struct{}
+	copies  copies
+	intake  intake
+	counts  counts
 }
 
 // An Opening is a dialogue that a switch has begun.
@@ -69,7 +74,8 @@ func (s *SCF) Accept(d *tcap.Dialogue, in tcap.Indication) tcap.Handler {
 	opening := Opening{TC: d, Protocol: protocol}
 	opening.Peer, opening.PeerID = d.Peer()
 	if !known {
-		s.OnDiscard(fmt.Errorf("from %s: the application context %s is not known: list it in ss7.contexts", opening.Peer, in.Context))
+		s.OnDiscard(fmt.Errorf("from %s: the application context %s is not known: list it in ss7.contexts",
+			opening.Peer, in.Context))
 		d.Refuse(protocol.Context())
 		return nil
 	}
@@ -79,20 +85,21 @@ func (s *SCF) Accept(d *tcap.Dialogue, in tcap.Indication) tcap.Handler {
 			d.AnswerFrom(own)
 		}
 	}
-	var hear func(tcap.Indication)
-	s.Loop.Do(func() { hear = s.Begin(opening, in) })
-	if hear == nil {
+	var receive func(tcap.Indication)
+	s.Loop.Do(func() { receive = s.Begin(opening, in) })
+	if receive == nil {
 		return nil
 	}
-	return func(_ *tcap.Dialogue, in tcap.Indication) { s.Loop.Do(func() { hear(in) }) }
+	return func(_ *tcap.Dialogue, in tcap.Indication) { s.Loop.Do(func() { receive(in) }) }
 }
 
-// Begin takes a Begin, and returns who hears the rest of its dialogue, or nil if that is over.
+// Begin takes a Begin, and returns the receiver for the rest of its dialogue, or nil if that is over.
 func (s *SCF) Begin(o Opening, in tcap.Indication) func(tcap.Indication) {
-	if c := s.begin(o, in); c != nil {
-		return c.hear
+	c := s.begin(o, in)
+	if c == nil {
+		return nil
 	}
-	return nil
+	return c.receive
 }
 
 func (s *SCF) begin(o Opening, in tcap.Indication) *call {
@@ -100,25 +107,10 @@ func (s *SCF) begin(o Opening, in tcap.Indication) *call {
 	if in.Final() { // a Unidirectional message, which may hold a count but cannot be answered
 		d.TC = nil
 	}
+	invoke, op, ok := s.readBegin(&d, o, in.Components)
 	var c *call
-	for _, component := range in.Components {
-		invoke, ok := component.(tcap.Invoke)
-		if !ok {
-			continue
-		}
-		switch op := d.Read(invoke).(type) {
-		case nil:
-		case inap.InitialDP:
-			if c == nil && d.Open() {
-				c = s.admit(&d, o, invoke, op)
-			} else {
-				d.Refuse(invoke, inap.UnexpectedComponentSequence)
-			}
-		case inap.FilteringResponse:
-			s.takeCount(o, fingerprintOf(o.Peer.String(), o.PeerID, &invoke), op)
-		default:
-			d.Refuse(invoke, inap.ErrUnknownOperation)
-		}
+	if ok {
+		c = s.admit(&d, o, invoke, op)
 	}
 	if c == nil {
 		d.End()
@@ -129,36 +121,77 @@ func (s *SCF) begin(o Opening, in tcap.Indication) *call {
 	return c
 }
 
+// readBegin takes the operations of a Begin up to the first that is in error. It returns the InitialDP, if
+// there is one to serve.
+func (s *SCF) readBegin(
+	d *dialogue.Dialogue, o Opening, components []tcap.Component,
+) (initial tcap.Invoke, op inap.InitialDP, found bool) {
+	for _, component := range components {
+		invoke, isInvoke := component.(tcap.Invoke)
+		if !isInvoke {
+			continue
+		}
+		read, err := d.Protocol.Decode(invoke)
+		switch read := read.(type) {
+		case inap.InitialDP:
+			if found || !d.Open() {
+				err = inap.UnexpectedComponentSequence
+				break
+			}
+			initial, op, found = invoke, read, true
+		case inap.FilteringResponse:
+			s.takeCount(o, fingerprintOf(o.Peer.String(), o.PeerID, &invoke), read)
+		default:
+			err = cmp.Or(err, inap.ErrUnknownOperation)
+		}
+		if err != nil {
+			d.Refuse(invoke, err)
+			return initial, op, found && !errorEndsDialogue(d.Protocol)
+		}
+	}
+	return initial, op, found
+}
+
+// errorEndsDialogue reports whether the SCF must send an error or a reject in an End. A CAP switch aborts a
+// dialogue that has one in a Continue (TS 29.078 §14.1.2.2.1).
+func errorEndsDialogue(p inap.Protocol) bool { return p != inap.CS1 }
+
 // admit returns the call for an InitialDP, or answers it and returns nil.
 func (s *SCF) admit(d *dialogue.Dialogue, o Opening, invoke tcap.Invoke, op inap.InitialDP) *call {
 	dialled, _ := ss7number.Read(s.Config.Numbering, op.Called)
+	instruct := func(instruction inap.Operation) {
+		if !op.Notification {
+			d.Invoke(instruction, nil)
+		}
+	}
 	switch {
 	case s.Config.Numbering.IsEmergency(dialled):
-		d.Invoke(inap.Continue{}, nil)
+		instruct(inap.Continue{})
+		return nil
 	case s.Draining:
-		d.Invoke(inap.ReleaseCall{Cause: congestion}, nil)
+		instruct(inap.ReleaseCall{Cause: congestion})
+		return nil
 	case s.active >= s.Config.Calls.Limit || s.Overloaded():
 		s.gap(d, o.Peer.String(), op.ServiceKey)
-		d.Invoke(inap.ReleaseCall{Cause: congestion}, nil)
+		instruct(inap.ReleaseCall{Cause: congestion})
+		return nil
+	case dialled.IsZero() && progressAt(op.Event) == undialled:
+	case dialled.IsZero() && op.Event == inap.OAbandon: // the caller hung up before they had dialled
+		instruct(inap.Continue{})
+		return nil
 	case dialled.IsZero():
 		d.Refuse(invoke, fmt.Errorf("%w: no called number", inap.MissingParameter))
-	default:
-		c := newCall(s, o, op, dialled)
-		if !c.meetsService() && !s.serves(c) {
-			d.Refuse(invoke, fmt.Errorf("%w: no service for key %d and %s", inap.MissingCustomerRecord, op.ServiceKey, dialled))
-			break
-		}
-		r := &c.record
-		r.Legs = []record.Leg{dialogue.Name(d.TC)}
-		c.id = s.copies.identify(fingerprintOf(r.Source, o.PeerID, &invoke), r.ID, r.Started).String()
-		s.active++
-		s.intake.add(r.Source, r.Started)
-		return c
+		return nil
 	}
-	return nil
-}
-
-// serves reports whether a call that passes no service is a subscriber's, and so is to go on.
-func (s *SCF) serves(c *call) bool {
-	return s.Subscribers.Find(c.dialled) != nil || s.Subscribers.Find(c.caller) != nil
+	c := newCall(s, o, op)
+	if !dialled.IsZero() && !c.dial(dialled) {
+		d.Refuse(invoke, fmt.Errorf("%w: no service for key %d and %s", inap.MissingCustomerRecord, op.ServiceKey, dialled))
+		return nil
+	}
+	r := &c.record
+	r.Legs = []record.Leg{dialogue.Name(d.TC)}
+	c.id = s.copies.identify(fingerprintOf(r.Source, o.PeerID, &invoke), r.ID, r.Started).String()
+	s.active++
+	s.intake.add(r.Source, r.Started)
+	return c
 }

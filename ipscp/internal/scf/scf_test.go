@@ -29,17 +29,25 @@ type graphs map[gin.Address][]gin.Element
 
 // A bench is one real SCF, with its switch and its services played by hand.
 type bench struct {
-	clock  *loop.Manual
-	scf    *SCF
-	tc     dialoguetest.TC
-	hear   func(tcap.Indication)
-	graphs graphs
+	clock   *loop.Manual
+	scf     *SCF
+	tc      dialoguetest.TC
+	receive func(tcap.Indication)
+	graphs  graphs
 	// failure is what services fail with, if they do.
 	failure error
 	records int
+	// builtIn makes the services built-in ones. requests, queries and reports are what they have been given.
+	builtIn  bool
+	requests []gin.Request
+	queries  []host.Query
+	reports  []gin.Report
+	// owed counts the elements that have asked for a report.
+	owed int
 }
 
-func (b *bench) LookupFor(_ host.Query, called number.Address) []gin.Invocation {
+func (b *bench) LookupFor(q host.Query, called number.Address) []gin.Invocation {
+	b.queries = append(b.queries, q)
 	if address := gin.Address("tel:" + called.Number); b.graphs[address] != nil {
 		return []gin.Invocation{{Service: "graph", Called: address}}
 	}
@@ -49,14 +57,31 @@ func (b *bench) LookupFor(_ host.Query, called number.Address) []gin.Invocation 
 func (*bench) Has(string) bool { return true }
 
 func (b *bench) Ask(l *loop.Loop, _ string, r *gin.Request, then func(gin.Response, error)) {
-	l.Go(func() func() { return func() { then(gin.Response{Elements: b.graphs[r.Called]}, b.failure) } })
+	b.requests = append(b.requests, *r)
+	answer := func() {
+		if b.failure != nil {
+			then(gin.Response{}, b.failure)
+			return
+		}
+		for _, e := range b.graphs[r.Called] {
+			if e.Report {
+				b.owed++
+			}
+		}
+		then(gin.Response{Elements: b.graphs[r.Called]}, nil)
+	}
+	l.Go(func() func() { return answer })
 }
+
+func (b *bench) Traits(string) host.Traits { return host.Traits{BuiltIn: b.builtIn} }
+
+func (b *bench) Report(_ string, r gin.Report) { b.reports = append(b.reports, r) }
 
 func newBench(p inap.Protocol, g graphs) *bench {
 	b := &bench{clock: loop.NewManual(), tc: dialoguetest.TC{Protocol: p}, graphs: g}
 	settings := &config.Config{
 		Numbering: number.Plan{CountryCode: "45", Hosts: []string{"example.net"}},
-		Calls:     config.Calls{Limit: 1, ForwardAfter: 20 * time.Second},
+		Calls:     config.Calls{Limit: 1, ForwardAfter: 20 * time.Second, RingTime: 3 * time.Minute},
 		SS7:       &config.SS7{ResetTimer: 2 * time.Second, ActivityTest: 5 * time.Minute, Announcements: map[string]inap.MessageID{"hello": 7}},
 	}
 	b.scf = &SCF{
@@ -67,16 +92,20 @@ func newBench(p inap.Protocol, g graphs) *bench {
 }
 
 func initialDP(at inap.Event) inap.InitialDP {
-	return inap.InitialDP{ServiceKey: 20, Event: at, Called: &isup.Number{Nature: isup.National, Plan: isup.PlanE164, Digits: "80000001"}}
+	return inap.InitialDP{ServiceKey: 20, Event: at, Called: national("80000001")}
+}
+
+func national(digits string) *isup.Number {
+	return &isup.Number{Nature: isup.National, Plan: isup.PlanE164, Digits: digits}
 }
 
 func (b *bench) begin(op inap.Operation) {
 	b.clock.Do(func() {
-		b.hear = b.scf.Begin(Opening{TC: &b.tc, Protocol: b.tc.Protocol}, b.tc.Receive(tcap.Begun, op))
+		b.receive = b.scf.Begin(Opening{TC: &b.tc, Protocol: b.tc.Protocol}, b.tc.Receive(tcap.Begun, op))
 	})
 }
 
-func (b *bench) indicate(in tcap.Indication) { b.clock.Do(func() { b.hear(in) }) }
+func (b *bench) indicate(in tcap.Indication) { b.clock.Do(func() { b.receive(in) }) }
 
 func (b *bench) from(kind tcap.Kind, ops ...inap.Operation) { b.indicate(b.tc.Receive(kind, ops...)) }
 
@@ -111,6 +140,31 @@ func asked(t *testing.T, p inap.Protocol, g graphs) script {
 	s := script{newBench(p, g), t}
 	s.begin(initialDP(inap.CollectedInfo))
 	return s
+}
+
+// served returns a call whose services have all answered an InitialDP.
+func served(t *testing.T, p inap.Protocol, op inap.InitialDP, g graphs) script {
+	s := script{newBench(p, g), t}
+	s.begin(op)
+	s.finishServices()
+	return s
+}
+
+func (s script) finishServices() {
+	for s.clock.Jobs() > 0 {
+		s.clock.Finish()
+	}
+}
+
+// connected takes what was sent, which must end with a Connect to some digits.
+func (s script) connected(want, digits string) inap.Connect {
+	s.Helper()
+	ops := s.sent(want)
+	connect := ops[len(ops)-1].(inap.Connect)
+	if connect.Destination.Digits != digits {
+		s.Fatalf("the call went to %s, want %s", connect.Destination.Digits, digits)
+	}
+	return connect
 }
 
 func (s script) sent(want string) []inap.Operation {
@@ -161,6 +215,11 @@ func TestCallGoesOnWhenAnAnnouncementIsRefusedOrNeverEnds(t *testing.T) {
 	s := asked(t, inap.CS1, g)
 	s.clock.Finish()
 	s.refuse(s.lastID(inap.OpConnectToResource), s.lastID(inap.OpPlayAnnouncement))
+	s.sent("continue: connectToResource playAnnouncement; end: connect")
+
+	s = asked(t, inap.CS1, g)
+	s.clock.Finish()
+	s.refuse(s.lastID(inap.OpConnectToResource)) // and PlayAnnouncement is discarded
 	s.sent("continue: connectToResource playAnnouncement; end: connect")
 
 	s = asked(t, inap.CS1, g)

@@ -1,0 +1,79 @@
+package scf
+
+import (
+	"cmp"
+
+	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/inap"
+	"github.com/ginway/ginway/internal/cause"
+	"github.com/ginway/ginway/internal/number"
+	"github.com/ginway/ginway/internal/ss7number"
+	"github.com/ginway/ginway/isup"
+)
+
+// This file tells the switch which forwards a Connect stands for.
+
+// maxRedirections is the most that the redirection counter holds (Q.763 §3.45).
+const maxRedirections = 5
+
+// history describes the forwards that led to a number, after those that the InitialDP told of. It is empty if
+// there were none, and the switch then keeps its own. It reports false for a call that may not be forwarded again.
+func (c *call) history(step gin.Step, to number.Address) (h inap.History, allowed bool) {
+	for _, hop := range step.Via {
+		party := c.parse(hop.From)
+		if owner := c.Subscribers.Find(party); owner != nil {
+			party = owner.Address()
+		}
+		from := ss7number.Party(c.Config.Numbering, party, false)
+		if from == nil || !c.isForward(hop) || party.Identity() == to.Identity() {
+			continue
+		}
+		if h.Redirecting != nil && *h.Redirecting == *from { // a subscriber's ID, and then their number
+			h.Redirection.Reason = c.reason(hop)
+			continue
+		}
+		if h.Redirection == nil {
+			h = c.earlierHistory(c.reason(hop))
+			if h.Redirection.Count >= maxRedirections {
+				return inap.History{}, false
+			}
+		}
+		h.OriginalCalled = cmp.Or(h.OriginalCalled, from)
+		h.Redirecting = from
+		h.Redirection.Reason = c.reason(hop)
+		h.Redirection.Count = min(h.Redirection.Count+1, maxRedirections)
+	}
+	return h, true
+}
+
+// earlierHistory returns the history that the SCF's first forward, which is for a reason, is added to.
+func (c *call) earlierHistory(reason isup.RedirectionReason) inap.History {
+	before := c.initial.History
+	redirection := isup.Redirection{Original: reason}
+	switch {
+	case before.Redirection != nil:
+		redirection = *before.Redirection
+	case before.Redirecting != nil:
+		redirection = isup.Redirection{Original: isup.RedirectedUnknown, Count: 1}
+	}
+	return inap.History{OriginalCalled: cmp.Or(before.OriginalCalled, before.Redirecting), Redirection: &redirection}
+}
+
+// isForward tells a forward from the translation of a number that is nobody's line.
+func (c *call) isForward(hop gin.Hop) bool {
+	return c.outcomeBefore(hop) != nil || c.Subscribers.Find(c.parse(hop.From)) != nil
+}
+
+func (c *call) reason(hop gin.Hop) isup.RedirectionReason {
+	return cause.Redirection(c.outcomeBefore(hop))
+}
+
+// outcomeBefore returns the outcome that sent the call on from a hop, or nil if it was sent at once. A service
+// that is asked after a line has refused needs no edge for that.
+func (c *call) outcomeBefore(hop gin.Hop) *gin.Outcome {
+	lineRefused := c.progress == refused && c.initial.Event != inap.RouteSelectFailure
+	if hop.After == nil && lineRefused && hop.From == c.address {
+		return new(c.initialEnding().outcome)
+	}
+	return hop.After
+}

@@ -1,0 +1,113 @@
+package scf
+
+import (
+	"slices"
+	"time"
+
+	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/internal/cause"
+)
+
+// A serialWalk is a gin.Walk for a switch that can ring only one number at a time. It takes the branches of
+// a fork in turn, unless a routing number can stand for them all.
+type serialWalk struct {
+	// stack holds the walk, and then the branch in hand of each fork that it is inside.
+	stack []*level
+	// canFork reports whether the branches of a fork can be rung at once.
+	canFork func() bool
+	// last is why the latest destination ended.
+	last cause.Cause
+}
+
+// A level is the walk itself, or the branch in hand of a fork.
+type level struct {
+	walk *gin.Walk
+	// rest holds the fork's other branches, and best the most telling outcome of those before.
+	rest []gin.Address
+	best gin.Outcome
+}
+
+// outcome returns that of the fork so far, if the branch in hand ends with o.
+func (l *level) outcome(o gin.Outcome) gin.Outcome {
+	rank := []gin.Outcome{gin.Failure, gin.Unreachable, gin.NoAnswer, gin.Busy, gin.NormalTerm}
+	return rank[max(slices.Index(rank, l.best), slices.Index(rank, o))]
+}
+
+// hasNext reports whether another branch is rung after an outcome.
+func (l *level) hasNext(o gin.Outcome) bool { return o != gin.NormalTerm && len(l.rest) > 0 }
+
+func (w *serialWalk) top() *level { return w.stack[len(w.stack)-1] }
+
+// current returns the walk that gave the latest step.
+func (w *serialWalk) current() *gin.Walk { return w.top().walk }
+
+func (w *serialWalk) enter(r gin.Response) gin.Step { return w.resolve(w.current().Enter(r)) }
+
+func (w *serialWalk) next(o gin.Outcome) gin.Step { return w.resolve(w.follow(o)) }
+
+// follow returns Stop only when the whole walk is over.
+func (w *serialWalk) follow(o gin.Outcome) gin.Step {
+	step := w.current().Next(o)
+	if step.Action != gin.Stop {
+		return step
+	}
+	return w.leave(o, step)
+}
+
+// leave ends the branch in hand with an outcome, or returns last if the walk is in none.
+func (w *serialWalk) leave(o gin.Outcome, last gin.Step) gin.Step {
+	if len(w.stack) == 1 {
+		return last
+	}
+	done := w.top()
+	w.stack = w.stack[:len(w.stack)-1]
+	o = done.outcome(o)
+	if done.hasNext(o) {
+		return w.branch(done.rest, o)
+	}
+	step := w.follow(o)
+	if step.Action == gin.Stop {
+		return last
+	}
+	return step
+}
+
+func (w *serialWalk) branch(addresses []gin.Address, best gin.Outcome) gin.Step {
+	walk := w.current().Branch()
+	w.stack = append(w.stack, &level{walk, addresses[1:], best})
+	return walk.Start(addresses[0])
+}
+
+// resolve turns a fork into its first branch, and the End of a branch into its outcome.
+func (w *serialWalk) resolve(step gin.Step) gin.Step {
+	for {
+		switch {
+		case step.Action == gin.Fork && !w.canFork():
+			step = w.branch(step.Branches, gin.Failure)
+		case step.Action == gin.Release && len(w.stack) > 1:
+			w.last = cause.FromEnd(step.End)
+			step = w.leave(w.last.Outcome(), step)
+		default:
+			return step
+		}
+	}
+}
+
+// continues reports whether there is somewhere to go after an outcome.
+func (w *serialWalk) continues(o gin.Outcome) bool {
+	for _, l := range slices.Backward(w.stack) {
+		if l.walk.Continues(o) || l.hasNext(o) {
+			return true
+		}
+		o = l.outcome(o)
+	}
+	return false
+}
+
+// ringTime returns how long a step may ring, or 0 to leave it to the switch.
+func (w *serialWalk) ringTime(step gin.Step, forwardAfter time.Duration) time.Duration {
+	if step.Timeout == 0 && w.continues(gin.NoAnswer) {
+		return forwardAfter
+	}
+	return step.Timeout
+}

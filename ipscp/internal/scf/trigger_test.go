@@ -1,0 +1,229 @@
+package scf
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/inap"
+	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/number"
+	"github.com/ginway/ginway/ipscp/internal/host"
+	"github.com/ginway/ginway/isup"
+	"github.com/ginway/ginway/sigtran/tcap"
+	"github.com/google/go-cmp/cmp"
+)
+
+func withCause(op inap.InitialDP, value isup.CauseValue) inap.InitialDP {
+	if value != 0 {
+		op.Cause = &isup.Cause{Value: value}
+	}
+	return op
+}
+
+// everyEdge rings the dialled number, and has a phone for each way in which that can end.
+var everyEdge = graphs{first: {{
+	ID: first, Busy: a, NoAnswer: b, Failure: c, Unreachable: "tel:+4570000004", NormalTerm: "tel:+4570000005",
+}}}
+
+func TestInitialDPAfterARefusalTakesItsEdge(t *testing.T) {
+	for _, row := range []struct {
+		at     inap.Event
+		cause  isup.CauseValue
+		to     string
+		reason isup.RedirectionReason
+	}{
+		{inap.TBusy, 17, "70000001", isup.RedirectedBusy},
+		{inap.TBusy, 0, "70000001", isup.RedirectedBusy},
+		{inap.OBusy, 0, "70000001", isup.RedirectedBusy},
+		{inap.TNoAnswer, 0, "70000002", isup.RedirectedNoReply},
+		{inap.ONoAnswer, 102, "70000002", isup.RedirectedNoReply},
+		{inap.RouteSelectFailure, 0, "70000003", isup.RedirectedUnreachable},
+		{inap.TBusy, 34, "70000003", isup.RedirectedUnreachable},
+		{inap.TBusy, 20, "70000004", isup.RedirectedUnreachable},
+		{inap.TBusy, 18, "70000004", isup.RedirectedUnreachable},
+		{inap.TDisconnect, 0, "70000005", isup.RedirectedUnknown},
+	} {
+		t.Run(fmt.Sprint(row.at, row.cause), func(t *testing.T) {
+			s := served(t, inap.CS1, withCause(initialDP(row.at), row.cause), everyEdge)
+			connect := s.connected("end: connect", row.to)
+			want := inap.History{
+				OriginalCalled: national("80000001"), Redirecting: national("80000001"),
+				Redirection: &isup.Redirection{Original: row.reason, Reason: row.reason, Count: 1},
+			}
+			if row.reason == isup.RedirectedUnreachable { // the original reason has no such value (Q.763 §3.45)
+				want.Redirection.Original = isup.RedirectedUnknown
+			}
+			if diff := cmp.Diff(want, connect.History); diff != "" {
+				t.Error(diff)
+			}
+			s.over()
+		})
+	}
+}
+
+func TestWalkCatchesUpWithTheSwitch(t *testing.T) {
+	hello, barred := gin.Play("hello"), gin.End{Cause: 21, Play: "hello"}.Address()
+	const playing = "continue: connectToResource playAnnouncement"
+	for name, row := range map[string]struct {
+		at    inap.Event
+		graph []gin.Element
+		want  string
+	}{
+		"no graph":                     {inap.TBusy, []gin.Element{}, "end: continue"},
+		"no edge for the refusal":      {inap.TBusy, []gin.Element{{ID: first, NoAnswer: a}}, "end: continue"},
+		"a greeting that has played":   {inap.TBusy, []gin.Element{{ID: hello, NormalTerm: first}, {ID: first, Busy: a}}, "end: connect"},
+		"the service's own apology":    {inap.TBusy, []gin.Element{{ID: hello, NormalTerm: a}}, playing},
+		"the service's own forward":    {inap.TBusy, []gin.Element{{ID: a}}, "end: connect"},
+		"a second try at the line":     {inap.TBusy, []gin.Element{{ID: first, Busy: "again"}, {ID: first, Name: "again"}}, "end: continue"},
+		"query on release":             {inap.RouteSelectFailure, []gin.Element{{ID: first, RoutingNumber: "1015"}}, "end: connect"},
+		"an answered call":             {inap.OAnswer, []gin.Element{{ID: a, Busy: b}}, "end: continue"},
+		"an answered call with more":   {inap.OAnswer, []gin.Element{{ID: a, NormalTerm: b}}, "continue: requestReportBCSMEvent continue"},
+		"an answered call is barred":   {inap.OAnswer, []gin.Element{{ID: barred}}, "end: releaseCall"},
+		"a translated call that ended": {inap.ODisconnect, []gin.Element{{ID: a}}, "end: continue"},
+		"a caller who has gone":        {inap.OAbandon, []gin.Element{{ID: a}}, "end: continue"},
+		"a hook flash":                 {inap.OMidCall, []gin.Element{{ID: barred}}, "end: continue"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			served(t, inap.CS1, initialDP(row.at), graphs{first: row.graph}).sent(row.want)
+		})
+	}
+}
+
+func TestForkLeavesOutTheLineThatHasRefused(t *testing.T) {
+	s := script{newBench(inap.CS1, graphs{first: {{ID: first, Also: []gin.Address{a}}}}), t}
+	s.scf.Pool.Numbers = config.NumberRange{First: 4599000000, Last: 4599000009}
+	s.begin(initialDP(inap.TBusy))
+	s.finishServices()
+	s.connected("end: connect", "70000001")
+}
+
+func TestBuiltInServicesDoNothingTwice(t *testing.T) {
+	run := func(g graphs) script {
+		s := script{newBench(inap.CAP4, g), t}
+		s.builtIn = true
+		s.begin(initialDP(inap.TBusy))
+		s.finishServices()
+		return s
+	}
+	s := run(graphs{first: {{ID: first, Busy: second}}, second: {{ID: a}}})
+	if !s.requests[0].DryRun || s.requests[1].DryRun {
+		t.Errorf("only the service before the refusal should have a dry run: %+v", s.requests)
+	}
+	run(graphs{first: {{ID: gin.End{Cause: 16, Play: "hello"}.Address()}}}).sent("end: continue")
+
+	s = served(t, inap.CAP4, initialDP(inap.TBusy), everyEdge)
+	if r := s.requests[0]; r.DryRun || r.DetectionPoint != "t_busy" {
+		t.Errorf("a third party's service got %+v", r)
+	}
+}
+
+func TestNotificationIsToldToTheServiceAndGetsNoInstruction(t *testing.T) {
+	op := initialDP(inap.CollectedInfo)
+	op.Notification = true
+	s := script{newBench(inap.CS1, graphs{first: {{ID: a, Report: true}}}), t}
+	s.begin(op)
+	s.clock.Advance(time.Minute)
+	s.finishServices()
+	s.sent("end:")
+	s.reported(gin.ResultFailed, 0, gin.ByCallee)
+
+	s = script{newBench(inap.CS1, nil), t}
+	s.scf.Draining = true
+	s.begin(op)
+	s.sent("end:")
+}
+
+func TestCallerDialsAfterTheInitialDP(t *testing.T) {
+	for digits, want := range map[string]string{"80000001": "end: connect", "33000000": "end: continue", "": "end: continue"} {
+		s := served(t, inap.CS1, inap.InitialDP{Event: inap.OrigAttemptAuthorized}, graphs{first: {{ID: a}}})
+		s.sent("continue: requestReportBCSMEvent continue")
+		report := inap.EventReport{Event: inap.CollectedInfo}
+		if digits != "" {
+			report.Number = national(digits)
+		}
+		s.from(tcap.Continued, report)
+		s.finishServices()
+		s.sent(want)
+		s.over()
+	}
+}
+
+func TestMobileThatIsNotReachableIsNotRung(t *testing.T) {
+	op := initialDP(inap.TermAttemptAuthorized)
+	op.Mobile = &inap.Mobile{State: inap.Detached}
+	served(t, inap.CAP3, op, everyEdge).connected("end: connect", "70000004")
+	served(t, inap.CAP3, op, graphs{first: {{ID: first, NoAnswer: b}}}).connected("end: connect", "70000002")
+	served(t, inap.CAP3, op, graphs{first: {}}).sent("end: continue") // the network has its own treatment
+
+	op.Event = inap.CollectedInfo // the state is now that of the party who calls
+	served(t, inap.CAP3, op, everyEdge).sent("continue: requestReportBCSMEvent continue")
+}
+
+func TestServedPartyFollowsTheCase(t *testing.T) {
+	caller, forwarder := national("20000001"), national("40000008")
+	once := &isup.Redirection{Count: 1}
+	for name, row := range map[string]struct {
+		at      inap.Event
+		history inap.History
+		want    host.Case
+		served  number.E164
+	}{
+		"dialled":         {inap.CollectedInfo, inap.History{}, host.Originating, "+4520000001"},
+		"translated":      {inap.CollectedInfo, inap.History{OriginalCalled: forwarder}, host.Originating, "+4520000001"},
+		"forwarded":       {inap.CollectedInfo, inap.History{Redirecting: forwarder}, host.Forwarded, "+4540000008"},
+		"forwarded once":  {inap.CollectedInfo, inap.History{OriginalCalled: forwarder, Redirection: once}, host.Forwarded, "+4540000008"},
+		"by who knows":    {inap.CollectedInfo, inap.History{Redirection: once}, host.Forwarded, ""},
+		"at the callee's": {inap.TermAttemptAuthorized, inap.History{Redirecting: forwarder}, host.Terminating, "+4520000001"},
+	} {
+		op := initialDP(row.at)
+		op.Calling = caller
+		op.History = row.history
+		s := served(t, inap.CAP2, op, everyEdge)
+		if q := s.queries[0]; q.Case != row.want || q.Caller.Number != row.served || s.requests[0].Caller != "tel:+4520000001" {
+			t.Errorf("%s: looked up %+v, and asked %+v", name, q, s.requests[0])
+		}
+	}
+}
+
+func TestForwardAddsToTheCallsHistory(t *testing.T) {
+	original, last := national("40000007"), national("40000008")
+	forward := func(before inap.History) script {
+		op := initialDP(inap.TBusy)
+		op.History = before
+		return served(t, inap.CAP4, op, graphs{first: {{ID: a}}})
+	}
+	check := func(before inap.History, original *isup.Number, want isup.Redirection) {
+		t.Helper()
+		got := forward(before).connected("end: connect", "70000001").History
+		diff := cmp.Diff(inap.History{OriginalCalled: original, Redirecting: national("80000001"), Redirection: &want}, got)
+		if diff != "" {
+			t.Error(diff)
+		}
+	}
+	twice := isup.Redirection{Original: isup.RedirectedAlways, Reason: isup.RedirectedNoReply, Count: 2}
+	check(inap.History{OriginalCalled: original, Redirecting: last, Redirection: &twice},
+		original, isup.Redirection{Original: isup.RedirectedAlways, Reason: isup.RedirectedBusy, Count: 3})
+	check(inap.History{Redirecting: last}, last, isup.Redirection{Reason: isup.RedirectedBusy, Count: 2})
+
+	ops := forward(inap.History{Redirecting: last, Redirection: &isup.Redirection{Count: 5}}).sent("end: releaseCall")
+	if why := ops[0].(inap.ReleaseCall).Cause.Value; why != isup.ExchangeRoutingError {
+		t.Errorf("a sixth forward was released with cause %d", why)
+	}
+}
+
+func TestRoutingNumberGoesBeforeTheCalledNumber(t *testing.T) {
+	route := func(p inap.Protocol, e gin.Element) script {
+		return served(t, p, initialDP(inap.CollectedInfo), graphs{first: {e}})
+	}
+	for routing, want := range map[string]string{"1015": "101580000001", "+45d12": "D1280000001"} {
+		connect := route(inap.CAP2, gin.Element{ID: first, RoutingNumber: routing}).connected("end: connect", want)
+		if connect.Destination.Nature != isup.ConcatenatedRouting || connect.History != (inap.History{}) {
+			t.Errorf("%s gave %+v", routing, connect)
+		}
+	}
+	route(inap.CS1, gin.Element{ID: first, RoutingNumber: "+4580000001"}).sent("end: continue") // not ported
+	route(inap.CS1, gin.Element{ID: "tel:+46812345678", RoutingNumber: "1015"}).connected("end: connect", "46812345678")
+	route(inap.CAP2, gin.Element{ID: a, RoutingNumber: "1234567890123", Failure: b}).connected("end: connect", "70000002")
+}

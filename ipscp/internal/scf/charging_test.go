@@ -101,7 +101,8 @@ func TestLimitOfSeveralDaysIsGrantedADayAtATime(t *testing.T) {
 		s.clock.Advance(24 * time.Hour)
 		s.from(tcap.Continued, inap.ChargingReport{Used: 24 * time.Hour, Active: true}) // it can say no more
 	}
-	ops := s.sent("continue: requestReportBCSMEvent applyCharging connect; continue: applyCharging; continue: applyCharging")
+	ops := s.sent("continue: requestReportBCSMEvent applyCharging connect; " +
+		"continue: applyCharging; continue: applyCharging")
 	for i, want := range map[int]time.Duration{1: 24 * time.Hour, 3: 24 * time.Hour, 4: 2 * time.Hour} {
 		if grant := ops[i].(inap.ApplyCharging); grant.Period != want || grant.Release != (i == 4) {
 			t.Errorf("operation %d is %+v", i, grant)
@@ -125,7 +126,9 @@ func TestSwitchThatDoesNotSuperviseGetsNoFreeCall(t *testing.T) {
 		seconds int
 		by      gin.Party
 	}{
-		"it lets the grant run over": {func(s script) { s.clock.Advance(time.Minute) }, "end: releaseCall", 60, gin.ByLimit},
+		"it lets the grant run over": {func(s script) {
+			s.clock.Advance(time.Minute)
+		}, "end: releaseCall", 60, gin.ByLimit},
 		"it reports and goes on": {func(s script) {
 			s.from(tcap.Continued, inap.ChargingReport{Used: time.Minute, Active: true})
 		}, "end: releaseCall", 60, gin.ByLimit},
@@ -196,7 +199,8 @@ func TestLimitFollowsTheSwitchsOwnForward(t *testing.T) {
 }
 
 func TestLentNumberLeavesTheLimitWithTheDialogue(t *testing.T) {
-	s := script{newBench(inap.CS1, graphs{first: {{ID: "sip:bob@example.org", MaxDuration: time.Minute, Report: true}}}), t}
+	g := graphs{first: {{ID: "sip:bob@example.org", MaxDuration: time.Minute, Report: true}}}
+	s := script{newBench(inap.CS1, g), t}
 	s.scf.Pool.Numbers = config.NumberRange{First: 4599000000, Last: 4599000000}
 	s.begin(initialDP(inap.CollectedInfo))
 	s.finishServices()

@@ -131,12 +131,14 @@ func (c *call) numberFor(step gin.Step) number.Address {
 	return lend(step.Address)
 }
 
-// routingNumber returns the code of the network that a step's number is ported to. It is zero if there is none.
+// routingNumber returns the code of the network that a step's number is ported to. It is zero if there is
+// none, or if that is this network.
 func (c *call) routingNumber(step gin.Step) number.Code {
 	if step.RoutingNumber == "" {
 		return number.Code{}
 	}
-	routing := c.Config.Numbering.Ported(c.parse(step.Address), step.RoutingNumber).Routing
+	plan := c.Config.Numbering
+	routing := plan.Onward(plan.Ported(c.parse(step.Address), step.RoutingNumber)).Routing
 	if routing == nil {
 		return number.Code{}
 	}

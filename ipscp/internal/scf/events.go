@@ -21,7 +21,9 @@ type model struct {
 }
 
 var (
-	originating = model{inap.RouteSelectFailure, inap.OBusy, inap.ONoAnswer, inap.OAnswer, inap.ODisconnect, inap.OAbandon}
+	originating = model{
+		inap.RouteSelectFailure, inap.OBusy, inap.ONoAnswer, inap.OAnswer, inap.ODisconnect, inap.OAbandon,
+	}
 	terminating = model{0, inap.TBusy, inap.TNoAnswer, inap.TAnswer, inap.TDisconnect, inap.TAbandon}
 )
 
@@ -100,7 +102,8 @@ var absent = ending{why: cause.Of(isup.SubscriberAbsent), outcome: gin.Unreachab
 // usualCauses has the events that end a leg, each with the cause that stands in if the switch gives none.
 var usualCauses = map[inap.Event]isup.CauseValue{
 	inap.RouteSelectFailure: isup.NoRoute,
-	inap.OBusy:              isup.UserBusy, inap.TBusy: isup.UserBusy,
+
+	inap.OBusy: isup.UserBusy, inap.TBusy: isup.UserBusy,
 	inap.ONoAnswer: isup.NoAnswer, inap.TNoAnswer: isup.NoAnswer,
 	inap.ODisconnect: isup.NormalClearing, inap.TDisconnect: isup.NormalClearing,
 	inap.OAbandon: isup.NormalClearing, inap.TAbandon: isup.NormalClearing,
@@ -129,9 +132,8 @@ func endingAt(event inap.Event, given *isup.Cause) ending {
 // eventReport takes an EventReportBCSM.
 func (c *call) eventReport(op inap.EventReport) {
 	at := progressAt(op.Event)
-	callerLeft := op.Event == inap.OAbandon || op.Event == inap.TAbandon || (at == disconnected && op.Leg == inap.CallingLeg)
 	switch {
-	case callerLeft:
+	case op.Event == inap.OAbandon, op.Event == inap.TAbandon, at == disconnected && op.Leg == inap.CallingLeg:
 		c.charging.callerGone = true
 		c.afterTalk(func() { c.callerLeft(op) })
 	case c.state == collectingInformation && at == dialled:

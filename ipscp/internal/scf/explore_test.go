@@ -313,7 +313,8 @@ func (m *moves) legEnds(possible bool, next phase, event inap.Event, party inap.
 
 var shapeSkips = []string{
 	"bench.graphs", "bench.failure", "bench.scf", "bench.requests", "bench.queries", "world.scenario", "world.inbox",
-	"world.shaper", "world.test", "call.SCF", "call.id", "call.record", "call.branch", "call.playing", "Dialogue.sent", "TC.lastID",
+	"world.shaper", "world.test", "call.SCF", "call.id", "call.record", "call.branch", "call.playing",
+	"Dialogue.sent", "TC.lastID",
 }
 
 func (w *world) State() string {
@@ -378,7 +379,9 @@ func (w *world) Check(final bool) error {
 
 func TestEveryOrderingOfEventsLeavesTheSCFSound(t *testing.T) {
 	hello, goodbye := gin.Play("hello"), gin.End{Cause: 21, Play: "hello"}.Address()
-	edges := graphs{first: {{ID: a, Busy: b, NoAnswer: c, Failure: goodbye, NormalTerm: b}, {ID: b, Busy: c, NormalTerm: c}}}
+	edges := graphs{
+		first: {{ID: a, Busy: b, NoAnswer: c, Failure: goodbye, NormalTerm: b}, {ID: b, Busy: c, NormalTerm: c}},
+	}
 	announcements := graphs{
 		first:  {{ID: hello, NormalTerm: second}, {ID: second, Busy: b, NoAnswer: goodbye}},
 		second: {{ID: a, NormalTerm: goodbye}},
@@ -388,7 +391,9 @@ func TestEveryOrderingOfEventsLeavesTheSCFSound(t *testing.T) {
 		second: {{ID: b, NoAnswer: goodbye}},
 	}
 	prepaid := graphs{
-		first:  {{ID: first, MaxDuration: time.Minute, Report: true, Busy: second, NoAnswer: second, NormalTerm: second}},
+		first: {{
+			ID: first, MaxDuration: time.Minute, Report: true, Busy: second, NoAnswer: second, NormalTerm: second,
+		}},
 		second: {{ID: hello, NormalTerm: a}, {ID: a, Report: true, Failure: b}},
 	}
 	for name, s := range map[string]scenario{

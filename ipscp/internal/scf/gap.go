@@ -35,7 +35,9 @@ func (in *intake) gapFor(source string, now time.Time) time.Duration {
 
 // gap asks a switch for fewer calls with a service key, if its protocol can.
 func (s *SCF) gap(d *dialogue.Dialogue, source string, key inap.ServiceKey) {
-	if interval := s.intake.gapFor(source, s.Loop.Now()); interval > 0 && d.Protocol.Has(inap.OpCallGap) {
-		d.Invoke(inap.CallGap{Criteria: inap.Criteria{Key: &key}, Duration: gapDuration, Interval: interval, Cause: &congestion}, nil)
+	interval := s.intake.gapFor(source, s.Loop.Now())
+	if interval > 0 && d.Protocol.Has(inap.OpCallGap) {
+		criteria := inap.Criteria{Key: &key}
+		d.Invoke(inap.CallGap{Criteria: criteria, Duration: gapDuration, Interval: interval, Cause: &congestion}, nil)
 	}
 }

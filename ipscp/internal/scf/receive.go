@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/inap"
@@ -131,14 +132,17 @@ func (c *call) refused(id tcap.InvokeID, why error) bool {
 		c.settleBranch(record.Failed, isup.NoRoute)
 		c.prepare()
 		c.next(cause.Of(isup.NoRoute), gin.Failure)
-	case instructed && op == inap.OpApplyCharging:
-		c.instructionLost()
-	case instructed && (op == inap.OpRequestReport || op == inap.OpDisconnectForwardConnection || op == inap.OpContinue):
+	case instructed && slices.Contains(instructionParts, op):
 		c.instructionLost()
 	default:
 		return false
 	}
 	return true
+}
+
+// instructionParts are the operations, other than Connect, of a message that lets a call go on.
+var instructionParts = []inap.Opcode{
+	inap.OpDisconnectForwardConnection, inap.OpRequestReport, inap.OpApplyCharging, inap.OpContinue,
 }
 
 // instructionLost recovers from a message that the switch has not carried out to its end. A metered call is

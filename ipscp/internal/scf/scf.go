@@ -169,11 +169,11 @@ func (s *SCF) admit(d *dialogue.Dialogue, o Opening, invoke tcap.Invoke, op inap
 		instruct(inap.Continue{})
 		return nil
 	case s.Draining:
-		instruct(inap.ReleaseCall{Cause: congestion})
+		instruct(turnAway(op.Event, dialled))
 		return nil
 	case s.active >= s.Config.Calls.Limit || s.Overloaded():
 		s.gap(d, o.Peer.String(), op.ServiceKey)
-		instruct(inap.ReleaseCall{Cause: congestion})
+		instruct(turnAway(op.Event, dialled))
 		return nil
 	case dialled.IsZero() && progressAt(op.Event) == undialled:
 	case dialled.IsZero() && op.Event == inap.OAbandon: // the caller hung up before they had dialled
@@ -185,7 +185,8 @@ func (s *SCF) admit(d *dialogue.Dialogue, o Opening, invoke tcap.Invoke, op inap
 	}
 	c := newCall(s, o, op)
 	if !dialled.IsZero() && !c.dial(dialled) {
-		d.Refuse(invoke, fmt.Errorf("%w: no service for key %d and %s", inap.MissingCustomerRecord, op.ServiceKey, dialled))
+		why := fmt.Errorf("%w: no service for key %d and %s", inap.MissingCustomerRecord, op.ServiceKey, dialled)
+		d.Refuse(invoke, why)
 		return nil
 	}
 	r := &c.record
@@ -194,4 +195,13 @@ func (s *SCF) admit(d *dialogue.Dialogue, o Opening, invoke tcap.Invoke, op inap
 	s.active++
 	s.intake.add(r.Source, r.Started)
 	return c
+}
+
+// turnAway returns the instruction for a call that the SCF has no room for. It releases none that might become an
+// emergency call, and none that is past the points where a service decides on it.
+func turnAway(at inap.Event, called number.Address) inap.Operation {
+	if called.IsZero() || progressAt(at) > answered {
+		return inap.Continue{}
+	}
+	return inap.ReleaseCall{Cause: congestion}
 }

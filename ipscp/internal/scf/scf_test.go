@@ -207,6 +207,9 @@ func TestLongDialogueIsTestedAndASilentSwitchIsLetGo(t *testing.T) {
 	s.clock.Advance(5 * time.Minute)
 	s.indicate(tcap.Indication{Kind: tcap.TimedOut, Invoke: s.lastID(inap.OpActivityTest)})
 	s.sent("continue: requestReportBCSMEvent connect; continue: activityTest; continue: activityTest; abort:")
+	if s.tc.Reason != inap.TimerExpired {
+		t.Errorf("the abort's reason is %s", s.tc.Reason)
+	}
 	s.over()
 }
 

@@ -66,29 +66,24 @@ func TestInitialDPAfterARefusalTakesItsEdge(t *testing.T) {
 func TestWalkCatchesUpWithTheSwitch(t *testing.T) {
 	hello, barred := gin.Play("hello"), gin.End{Cause: 21, Play: "hello"}.Address()
 	const playing = "continue: connectToResource playAnnouncement"
-	for name, row := range map[string]struct {
-		at    inap.Event
-		graph []gin.Element
-		want  string
-	}{
-		"no graph":                     {inap.TBusy, []gin.Element{}, "end: continue"},
-		"no edge for the refusal":      {inap.TBusy, []gin.Element{{ID: first, NoAnswer: a}}, "end: continue"},
-		"a greeting that has played":   {inap.TBusy, []gin.Element{{ID: hello, NormalTerm: first}, {ID: first, Busy: a}}, "end: connect"},
-		"the service's own apology":    {inap.TBusy, []gin.Element{{ID: hello, NormalTerm: a}}, playing},
-		"the service's own forward":    {inap.TBusy, []gin.Element{{ID: a}}, "end: connect"},
-		"a second try at the line":     {inap.TBusy, []gin.Element{{ID: first, Busy: "again"}, {ID: first, Name: "again"}}, "end: continue"},
-		"query on release":             {inap.RouteSelectFailure, []gin.Element{{ID: first, RoutingNumber: "1015"}}, "end: connect"},
-		"an answered call":             {inap.OAnswer, []gin.Element{{ID: a, Busy: b}}, "end: continue"},
-		"an answered call with more":   {inap.OAnswer, []gin.Element{{ID: a, NormalTerm: b}}, "continue: requestReportBCSMEvent continue"},
-		"an answered call is barred":   {inap.OAnswer, []gin.Element{{ID: barred}}, "end: releaseCall"},
-		"a translated call that ended": {inap.ODisconnect, []gin.Element{{ID: a}}, "end: continue"},
-		"a caller who has gone":        {inap.OAbandon, []gin.Element{{ID: a}}, "end: continue"},
-		"a hook flash":                 {inap.OMidCall, []gin.Element{{ID: barred}}, "end: continue"},
-	} {
-		t.Run(name, func(t *testing.T) {
-			served(t, inap.CS1, initialDP(row.at), graphs{first: row.graph}).sent(row.want)
-		})
+	type graph = []gin.Element
+	check := func(name string, at inap.Event, want string, g graph) {
+		t.Run(name, func(t *testing.T) { served(t, inap.CS1, initialDP(at), graphs{first: g}).sent(want) })
 	}
+	const continues, connects = "end: continue", "end: connect"
+	check("no graph", inap.TBusy, continues, graph{})
+	check("no edge for the refusal", inap.TBusy, continues, graph{{ID: first, NoAnswer: a}})
+	check("a past greeting", inap.TBusy, connects, graph{{ID: hello, NormalTerm: first}, {ID: first, Busy: a}})
+	check("the service's own apology", inap.TBusy, playing, graph{{ID: hello, NormalTerm: a}})
+	check("the service's own forward", inap.TBusy, connects, graph{{ID: a}})
+	check("a second try", inap.TBusy, continues, graph{{ID: first, Busy: "again"}, {ID: first, Name: "again"}})
+	check("query on release", inap.RouteSelectFailure, connects, graph{{ID: first, RoutingNumber: "1015"}})
+	check("an answered call", inap.OAnswer, continues, graph{{ID: a, Busy: b}})
+	check("one with more", inap.OAnswer, "continue: requestReportBCSMEvent continue", graph{{ID: a, NormalTerm: b}})
+	check("one that is barred", inap.OAnswer, "end: releaseCall", graph{{ID: barred}})
+	check("a translated call that ended", inap.ODisconnect, continues, graph{{ID: a}})
+	check("a caller who has gone", inap.OAbandon, continues, graph{{ID: a}})
+	check("a hook flash", inap.OMidCall, continues, graph{{ID: barred}})
 }
 
 func TestForkLeavesOutTheLineThatHasRefused(t *testing.T) {
@@ -136,7 +131,8 @@ func TestNotificationIsToldToTheServiceAndGetsNoInstruction(t *testing.T) {
 }
 
 func TestCallerDialsAfterTheInitialDP(t *testing.T) {
-	for digits, want := range map[string]string{"80000001": "end: connect", "33000000": "end: continue", "": "end: continue"} {
+	answers := map[string]string{"80000001": "end: connect", "33000000": "end: continue", "": "end: continue"}
+	for digits, want := range answers {
 		s := served(t, inap.CS1, inap.InitialDP{Event: inap.OrigAttemptAuthorized}, graphs{first: {{ID: a}}})
 		s.sent("continue: requestReportBCSMEvent continue")
 		report := inap.EventReport{Event: inap.CollectedInfo}
@@ -164,27 +160,23 @@ func TestMobileThatIsNotReachableIsNotRung(t *testing.T) {
 func TestServedPartyFollowsTheCase(t *testing.T) {
 	caller, forwarder := national("20000001"), national("40000008")
 	once := &isup.Redirection{Count: 1}
-	for name, row := range map[string]struct {
-		at      inap.Event
-		history inap.History
-		want    host.Case
-		served  number.E164
-	}{
-		"dialled":         {inap.CollectedInfo, inap.History{}, host.Originating, "+4520000001"},
-		"translated":      {inap.CollectedInfo, inap.History{OriginalCalled: forwarder}, host.Originating, "+4520000001"},
-		"forwarded":       {inap.CollectedInfo, inap.History{Redirecting: forwarder}, host.Forwarded, "+4540000008"},
-		"forwarded once":  {inap.CollectedInfo, inap.History{OriginalCalled: forwarder, Redirection: once}, host.Forwarded, "+4540000008"},
-		"by who knows":    {inap.CollectedInfo, inap.History{Redirection: once}, host.Forwarded, ""},
-		"at the callee's": {inap.TermAttemptAuthorized, inap.History{Redirecting: forwarder}, host.Terminating, "+4520000001"},
-	} {
-		op := initialDP(row.at)
+	check := func(at inap.Event, h inap.History, want host.Case, party number.E164) {
+		t.Helper()
+		op := initialDP(at)
 		op.Calling = caller
-		op.History = row.history
+		op.History = h
 		s := served(t, inap.CAP2, op, everyEdge)
-		if q := s.queries[0]; q.Case != row.want || q.Caller.Number != row.served || s.requests[0].Caller != "tel:+4520000001" {
-			t.Errorf("%s: looked up %+v, and asked %+v", name, q, s.requests[0])
+		q := s.queries[0]
+		if q.Case != want || q.Caller.Number != party || s.requests[0].Caller != "tel:+4520000001" {
+			t.Errorf("looked up %+v, and asked %+v", q, s.requests[0])
 		}
 	}
+	check(inap.CollectedInfo, inap.History{}, host.Originating, "+4520000001")
+	check(inap.CollectedInfo, inap.History{OriginalCalled: forwarder}, host.Originating, "+4520000001")
+	check(inap.CollectedInfo, inap.History{Redirecting: forwarder}, host.Forwarded, "+4540000008")
+	check(inap.CollectedInfo, inap.History{OriginalCalled: forwarder, Redirection: once}, host.Forwarded, "+4540000008")
+	check(inap.CollectedInfo, inap.History{Redirection: once}, host.Forwarded, "")
+	check(inap.TermAttemptAuthorized, inap.History{Redirecting: forwarder}, host.Terminating, "+4520000001")
 }
 
 func TestForwardAddsToTheCallsHistory(t *testing.T) {
@@ -197,8 +189,8 @@ func TestForwardAddsToTheCallsHistory(t *testing.T) {
 	check := func(before inap.History, original *isup.Number, want isup.Redirection) {
 		t.Helper()
 		got := forward(before).connected("end: connect", "70000001").History
-		diff := cmp.Diff(inap.History{OriginalCalled: original, Redirecting: national("80000001"), Redirection: &want}, got)
-		if diff != "" {
+		after := inap.History{OriginalCalled: original, Redirecting: national("80000001"), Redirection: &want}
+		if diff := cmp.Diff(after, got); diff != "" {
 			t.Error(diff)
 		}
 	}
@@ -224,6 +216,25 @@ func TestRoutingNumberGoesBeforeTheCalledNumber(t *testing.T) {
 		}
 	}
 	route(inap.CS1, gin.Element{ID: first, RoutingNumber: "+4580000001"}).sent("end: continue") // not ported
-	route(inap.CS1, gin.Element{ID: "tel:+46812345678", RoutingNumber: "1015"}).connected("end: connect", "46812345678")
-	route(inap.CAP2, gin.Element{ID: a, RoutingNumber: "1234567890123", Failure: b}).connected("end: connect", "70000002")
+	abroad := gin.Element{ID: "tel:+46812345678", RoutingNumber: "1015"}
+	route(inap.CS1, abroad).connected("end: connect", "46812345678")
+	tooLong := gin.Element{ID: a, RoutingNumber: "1234567890123", Failure: b}
+	route(inap.CAP2, tooLong).connected("end: connect", "70000002")
+
+	s := asked(t, inap.CS1, graphs{first: {{ID: first, RoutingNumber: "1015"}}})
+	s.scf.Config.Numbering.Portability.Own = number.Patterns{"+451015"}
+	s.finishServices()
+	s.sent("end: continue")
+}
+
+func TestFullSCFReleasesOnlyCallsThatItWouldDecideOn(t *testing.T) {
+	for want, op := range map[string]inap.InitialDP{
+		"end: callGap releaseCall": initialDP(inap.OAnswer),
+		"end: callGap continue":    {Event: inap.OrigAttemptAuthorized},
+	} {
+		s := script{newBench(inap.CS1, everyEdge), t}
+		s.scf.Config.Calls.Limit = 0
+		s.begin(op)
+		s.sent(want)
+	}
 }

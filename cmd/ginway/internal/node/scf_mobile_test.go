@@ -134,10 +134,14 @@ func TestLateInitialDPRepeatsNoVoteAndNoMail(t *testing.T) {
 	}
 	r.tally("song", 1, 0, 0)
 
-	r.set(`bob cpl <cpl><incoming><mail url="mailto:bob@example.net?subject=Before"><location url="tel:+45` + featureBob + `">
-		<proxy><busy><mail url="mailto:bob@example.net?subject=After"/></busy></proxy></location></mail></incoming></cpl>`)
+	r.set(`bob cpl <cpl><incoming><mail url="mailto:bob@example.net?subject=Before">
+		<location url="tel:+45` + featureBob + `"><proxy>
+		<busy><mail url="mailto:bob@example.net?subject=After"/></busy>
+		</proxy></location></mail></incoming></cpl>`)
 	r.exchange.Ask(inap.CS1, scfMobile(inap.TBusy, featureBob)).Next()
-	r.Eventually("the busy branch has sent its mail", func() bool { return strings.Contains(received(), "Subject: After") })
+	r.Eventually("the busy branch has sent its mail", func() bool {
+		return strings.Contains(received(), "Subject: After")
+	})
 	equal(t, "the mails from before the refusal", strings.Count(received(), "Subject: Before"), 0)
 }
 
@@ -183,4 +187,28 @@ func TestSpeedDialDoesNotEscapeTheCallersLimit(t *testing.T) {
 	d := r.exchange.Ask(inap.CAP2, op)
 	r.scfConnected(d, tcap.Continue, "70000001", inap.OpRequestReport, inap.OpApplyCharging)
 	d.Send(tcap.Abort)
+}
+
+func TestSCFRejectsAResultForNoOperation(t *testing.T) {
+	r := start(t)
+	r.answer(gin.Element{ID: "tel:+4570000001", Busy: "tel:+4570000002"})
+	stray := func(p inap.Protocol, in tcap.Type) *simnet.Dialogue {
+		d := r.scfAsk(p)
+		r.scfConnected(d, tcap.Continue, "70000001", inap.OpRequestReport)
+		r.inapRefused(d.SendComponents(tcap.Continue, tcap.Result{ID: 99}), in, tcap.ResultForUnknownInvoke.String())
+		return d
+	}
+	stray(inap.CAP4, tcap.End)
+	d := stray(inap.CS1, tcap.Continue)
+	r.scfConnected(d.Send(tcap.Continue, inap.EventReport{Event: inap.OBusy}), tcap.End, "70000002")
+}
+
+func TestNodeThatStopsReleasesACallWithALimit(t *testing.T) {
+	r := start(t)
+	r.answer(gin.Element{ID: "tel:+4570000001", MaxDuration: time.Hour})
+	d := r.scfAsk(inap.CS1)
+	r.scfConnected(d, tcap.Continue, "70000001", inap.OpRequestReport)
+	d.Send(tcap.Continue, inap.EventReport{Event: inap.OAnswer}).Expect(tcap.Continue, inap.OpContinue)
+	r.stop()
+	d.ExpectRelease(isup.TemporaryFailure)
 }

@@ -35,11 +35,17 @@ for port in "Soap11", "Soap12":
         print(fault.code, fault.message)
 `
 
-func TestZeepCallsFromTheWSDLAlone(t *testing.T) {
+func pythonWithZeep(t *testing.T) string {
+	t.Helper()
 	const python = "/usr/bin/python3"
 	if exec.CommandContext(t.Context(), python, "-c", "import zeep").Run() != nil {
 		peer.Missing(t, "python3-zeep")
 	}
+	return python
+}
+
+func TestZeepCallsFromTheWSDLAlone(t *testing.T) {
+	python := pythonWithZeep(t)
 	server := httptest.NewServer(gin.Handler(gin.ServiceFunc(func(ctx context.Context, r gin.Request) (gin.Response, error) {
 		if r.Called == "bad" {
 			return echo(ctx, r)

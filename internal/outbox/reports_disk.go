@@ -63,6 +63,8 @@ func insertReports(ctx context.Context, tx *sql.Tx, all []*Pending) error {
 
 func (d *diskStore) take(ctx context.Context, service string, now time.Time) ([]*Pending, error) {
 	const due = `SELECT ` + reportColumns + ` FROM report_outbox WHERE service = $1 AND due <= $2 ORDER BY due LIMIT $3`
+	ctx, cancel := context.WithTimeout(ctx, reportTimeout)
+	defer cancel()
 	// A look first spares the writers a transaction when nothing is due.
 	taken, err := readReports(ctx, d.db.Reader(), due, service, now.UnixMilli(), 1)
 	if len(taken) == 0 {

@@ -58,7 +58,8 @@ func (s *Store) Routes(a *api.API) {
 
 // Export writes every record that matches as CSV.
 func (s *Store) Export(ctx context.Context, w io.Writer, q Query) error {
-	out := sheet.NewWriter(w, "id", "started", "answered", "ended", "seconds", "network", "source", "caller", "withheld", "called", "ended_by", "cause", "text", "branches", "charging")
+	out := sheet.NewWriter(w, "id", "started", "answered", "ended", "seconds", "network", "source", "caller",
+		"withheld", "called", "ended_by", "cause", "text", "branches", "charging", "advice")
 	for q.Limit = 1000; ; {
 		page, err := s.Find(ctx, q)
 		if err != nil {
@@ -72,7 +73,8 @@ func (s *Store) Export(ctx context.Context, w io.Writer, q Query) error {
 			out.Row(sheet.Text(c.ID.String()), sheet.Time(c.Started), sheet.Time(c.Answered), sheet.Time(c.Ended),
 				sheet.Int(int64((c.Duration()+time.Second-1)/time.Second)), sheet.Text(string(c.Network)), sheet.Text(c.Source),
 				sheet.Text(c.Caller), sheet.Text(strconv.FormatBool(c.Withheld)), sheet.Text(c.Called), sheet.Text(string(c.EndedBy)),
-				sheet.Int(c.Cause), sheet.Text(c.Text), sheet.Text(strings.Join(branches, "; ")), sheet.Text(strings.Join(c.Charging, " ")))
+				sheet.Int(c.Cause), sheet.Text(c.Text), sheet.Text(strings.Join(branches, "; ")),
+				sheet.Text(strings.Join(c.Charging, " ")), sheet.Text(strings.Join(c.Advice, "; ")))
 			q.Before = c.ID
 		}
 		if len(page) < q.Limit {

@@ -58,7 +58,8 @@ func (d *Directory) Preview(file []byte) (*Import, error) {
 	}
 	table, err := sheet.Read(file, columns)
 	if errors.Is(err, sheet.ErrNoNames) || (err == nil && !slices.Contains(table.Columns, "id") && !slices.Contains(table.Columns, "number")) {
-		return nil, refusal.Invalid("file", "it needs a row that names its columns: id or number, and any of name, password, zone, email and imsi")
+		return nil, refusal.Invalid("file",
+			"it needs a row that names its columns: id or number, and any of name, password, zone, email and imsi")
 	} else if err != nil {
 		return nil, refusal.Invalid("file", "%v", err)
 	}

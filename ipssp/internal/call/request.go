@@ -1,8 +1,9 @@
 package call
 
 import (
+	"cmp"
+
 	"github.com/ginway/ginway/gin"
-	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/ss7number"
 	"github.com/ginway/ginway/ipssp/internal/leg"
 )
@@ -34,16 +35,14 @@ func (c *Call) origin(service string, setup *leg.Setup) gin.Origin {
 	if location, _ := ss7number.Read(c.Plan, setup.LocationNumber()); !location.IsZero() {
 		o.Location = c.uri(location)
 	}
-	var redirecting number.Address
-	if n := len(setup.Diversions); n > 0 {
-		redirecting = setup.Diversions[n-1].From
-		o.Redirecting = c.uri(redirecting)
-	}
 	served := c.Subscribers.Find(setup.Caller)
+	if n := len(setup.Diversions); n > 0 {
+		redirecting := setup.Diversions[n-1].From
+		o.Redirecting = c.uri(redirecting)
+		served = cmp.Or(c.Subscribers.Find(redirecting), served)
+	}
 	if terminating {
 		served = c.Subscribers.Find(setup.Called)
-	} else if forwarder := c.Subscribers.Find(redirecting); forwarder != nil {
-		served = forwarder
 	}
 	if served != nil {
 		o.IMSI = string(served.IMSI)

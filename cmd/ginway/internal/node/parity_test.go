@@ -169,6 +169,7 @@ type paritySwitch struct {
 	dialogue    *simnet.Dialogue
 	terminating bool
 	armed       []inap.Arming
+	grant       inap.ApplyCharging
 	// cause is what the call ends with if it goes no further.
 	cause isup.CauseValue
 }
@@ -180,6 +181,8 @@ func (s *paritySwitch) destination() string {
 			switch op := op.(type) {
 			case inap.RequestReport:
 				s.armed = op.Events
+			case inap.ApplyCharging:
+				s.grant = op
 			case inap.ReleaseCall:
 				s.cause = op.Cause.Value
 			case inap.Connect:

@@ -1,0 +1,26 @@
+package subscriber
+
+import "testing"
+
+func TestIMSIIsImportedKeptAndFound(t *testing.T) {
+	d := open(t)
+	for _, file := range []string{"id,IMSI\nada,238010000000001\n", "id,name\nada,Ada\n"} {
+		if _, err := d.Import(t.Context(), []byte(file)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if s := d.FindIMSI("238010000000001"); s == nil || s.Name != "Ada" {
+		t.Errorf("found %+v", s)
+	}
+	for _, imsi := range []string{"2.3801E+14", "12345", "2380100000000012", "238010000000001"} {
+		if _, err := d.Import(t.Context(), []byte("id,imsi\nbob,"+imsi+"\n")); err == nil {
+			t.Errorf("%s is taken", imsi)
+		}
+	}
+	if err := save(t, d, Form{ID: "ada"}); err != nil {
+		t.Fatal(err)
+	}
+	if d.FindIMSI("238010000000001") != nil || d.FindIMSI("") != nil {
+		t.Error("a subscriber with no IMSI is found by one")
+	}
+}

@@ -3,11 +3,14 @@ package ipssp
 import (
 	"cmp"
 	"context"
+	"strconv"
 
 	"github.com/ginway/ginway/inap"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/dialogue"
 	"github.com/ginway/ginway/ipssp/internal/ssf"
+	"github.com/ginway/ginway/isup"
+	"github.com/ginway/ginway/sigtran/ber"
 	"github.com/ginway/ginway/sigtran/sccp"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
@@ -27,6 +30,7 @@ func (s *Switch) openINAP(context.Context) error {
 		trigger := &ssf.Trigger{
 			Service: service, At: t.At, Loop: s.loop, Plan: c.Numbering, Gaps: s.gaps[remote], Player: s.player,
 			Messages: map[inap.MessageID]string{}, OnDiscard: s.parts.Monitor.Discard("inap"), Open: s.opener(service.INAP),
+			Switch: switchAddress(c.SS7), Contexts: contextsOf(c.SS7, service.INAP.Protocol),
 		}
 		for name, id := range c.SS7.Announcements {
 			trigger.Messages[id] = name
@@ -34,6 +38,25 @@ func (s *Switch) openINAP(context.Context) error {
 		s.calls.Triggers[t.ID()] = trigger
 	}
 	return nil
+}
+
+// switchAddress returns the node's global title. Without one, its point code stands in as the network's own number.
+func switchAddress(ss7 *config.SS7) isup.Number {
+	if ss7.GlobalTitle == "" {
+		return isup.Number{Nature: isup.NetworkSpecific, Digits: strconv.Itoa(int(ss7.PointCode))}
+	}
+	return isup.Number{Nature: isup.International, Plan: isup.PlanE164, Digits: string(ss7.GlobalTitle)}
+}
+
+// contextsOf returns a protocol's own context, and those that the operator's nodes use in its place.
+func contextsOf(ss7 *config.SS7, p inap.Protocol) []ber.OID {
+	all := []ber.OID{p.Context()}
+	for _, listed := range ss7.Contexts {
+		if listed.Protocol == p {
+			all = append(all, listed.Context)
+		}
+	}
+	return all
 }
 
 func (s *Switch) opener(scp *config.SCP) func(func(tcap.Indication)) (dialogue.TC, error) {

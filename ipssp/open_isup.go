@@ -65,6 +65,7 @@ func (s *Switch) trunkConfig(t *config.ISUPTrunk) isupleg.Config {
 			Remote:        t.PointCode,
 			Circuits:      t.Circuits,
 			RequestCaller: t.RequestCaller,
+			LateDigits:    true, // for an SCP's CollectInformation
 		},
 		Name:      t.Name,
 		Timers:    map[isup.Timer]time.Duration{},

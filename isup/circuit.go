@@ -243,6 +243,10 @@ func (t *Trunk) receive(c *circuit, m Message) {
 		t.report(Discard, c.cic, fmt.Errorf("the far exchange reports confusion, %s", m.Cause))
 		return
 	}
+	if m.Type() == TypeSAM && c.state == offered && t.config.LateDigits {
+		t.deliver(c, m)
+		return
+	}
 	if slices.Contains(states[c.state].ignore, m.Type()) {
 		return
 	}

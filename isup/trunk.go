@@ -18,6 +18,8 @@ type TrunkConfig struct {
 	MinDigits, MaxDigits int
 	// RequestCaller asks for the calling number with INR when an IAM has none.
 	RequestCaller bool
+	// LateDigits delivers a SAM that comes after its call has been delivered, and before the call's ACM is sent.
+	LateDigits bool
 }
 
 // An ActionKind says what an Action asks for.

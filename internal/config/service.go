@@ -62,6 +62,8 @@ type SCP struct {
 	Protocol    inap.Protocol   `yaml:"protocol"`
 	// NoAnswer is how long a call rings before a trigger at no answer is met.
 	NoAnswer time.Duration `yaml:"no_answer" default:"20s"`
+	// Ignore lists the fields that the SSF passes over, where it would otherwise refuse their operation.
+	Ignore []Field `yaml:"ignore"`
 }
 
 // Address returns where the SCP is. With both a title and a point code, that node translates the title.

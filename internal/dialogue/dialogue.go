@@ -88,15 +88,23 @@ func (d *Dialogue) Rejected(r tcap.Reject) {
 
 // Read returns the operation in a component, or refuses it and returns nil.
 func (d *Dialogue) Read(invoke tcap.Invoke) inap.Operation {
+	op, err := d.Decode(invoke)
+	if err != nil {
+		d.Refuse(invoke, err)
+	}
+	return op
+}
+
+// Decode returns the operation in a component, or the error to refuse it with.
+func (d *Dialogue) Decode(invoke tcap.Invoke) (inap.Operation, error) {
 	op, err := d.Protocol.Decode(invoke)
 	if err == nil && op.Opcode() != inap.OpInitialDP { // its extensions only describe the call
 		err = d.checkExtensions(invoke)
 	}
 	if err != nil {
-		d.Refuse(invoke, err)
-		return nil
+		return nil, err
 	}
-	return op
+	return op, nil
 }
 
 // checkExtensions refuses an operation that must not be carried out without its extensions, since none is known here.

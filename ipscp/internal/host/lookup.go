@@ -68,7 +68,7 @@ func (h *Host) LookupFor(q Query, called number.Address) (all []gin.Invocation) 
 	zone(h.zones[service.ScreeningZone])
 	numberTaken := false
 	for _, triggers := range h.triggers {
-		i := slices.IndexFunc(triggers, func(t *config.Trigger) bool { return q.meets(t, called, first) })
+		i := slices.IndexFunc(triggers, func(t *config.Trigger) bool { return q.meets(t, called, first || h.followsCall(t)) })
 		if i < 0 {
 			continue
 		}
@@ -99,6 +99,12 @@ func (q *Query) meets(t *config.Trigger, called number.Address, first bool) bool
 		return false // it is the caller's own service, such as prepaid
 	}
 	return t.Matches(q.Caller, called, q.Key)
+}
+
+// followsCall reports whether a trigger gives another SCP all of a caller's calls. A walk meets such a trigger once,
+// so it may wait at each address: a call that a speed dial has sent on meets it with the number spelt out.
+func (h *Host) followsCall(t *config.Trigger) bool {
+	return len(t.Called) == 0 && t.ServiceKey == nil && h.config.SCP(t.Service) != nil
 }
 
 // precedesDialling reports whether a trigger gives a third party's GIN service whatever is dialled, as that of a

@@ -78,3 +78,12 @@ func (t tone) sound() Sound {
 	}
 	return newSound(samples)
 }
+
+// Beeps returns a warning tone. The cadence has the lengths of sound and silence, by turns.
+func Beeps(cadence ...time.Duration) Sound {
+	t := tone{hertz: []float64{900}}
+	for _, length := range cadence {
+		t.cadence = append(t.cadence, int(length.Milliseconds()))
+	}
+	return t.sound()
+}

@@ -55,7 +55,7 @@ var pics = [...]map[Event]transition{
 		Route: {SendCall, inap.AnalysedInformation}, CallerClears: {ONull, inap.OAbandon},
 	},
 	SendCall: {
-		Alert: {OAlerting, 0}, Answer: {OActive, inap.OAnswer}, CallerClears: {ONull, inap.OAbandon},
+		Alert: {OAlerting, inap.OTermSeized}, Answer: {OActive, inap.OAnswer}, CallerClears: {ONull, inap.OAbandon},
 		Busy: {AnalyseInformation, inap.OBusy}, NoAnswer: {AnalyseInformation, inap.ONoAnswer}, Failure: {AnalyseInformation, inap.RouteSelectFailure},
 	},
 	OAlerting: {
@@ -71,7 +71,7 @@ var pics = [...]map[Event]transition{
 		Route: {PresentCall, 0}, CallerClears: {TNull, inap.TAbandon},
 	},
 	PresentCall: {
-		Alert: {TAlerting, 0}, Answer: {TActive, inap.TAnswer}, CallerClears: {TNull, inap.TAbandon},
+		Alert: {TAlerting, inap.CallAccepted}, Answer: {TActive, inap.TAnswer}, CallerClears: {TNull, inap.TAbandon},
 		Busy: {SelectFacility, inap.TBusy}, NoAnswer: {SelectFacility, inap.TNoAnswer}, Failure: {SelectFacility, inap.TBusy},
 	},
 	TAlerting: {

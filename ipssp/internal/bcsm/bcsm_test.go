@@ -13,9 +13,19 @@ func TestCallsPassTheirDetectionPoints(t *testing.T) {
 		events                   []Event
 		originating, terminating []inap.Event
 	}{
-		{"the caller hangs up", []Event{Alert, Answer, CallerClears}, []inap.Event{inap.OAnswer, inap.ODisconnect}, []inap.Event{inap.TAnswer, inap.TDisconnect}},
-		{"the caller gives up", []Event{Alert, CallerClears, Answer}, []inap.Event{inap.OAbandon}, []inap.Event{inap.TAbandon}},
-		{"forwarding on busy", []Event{Busy, Route, Alert, NoAnswer}, []inap.Event{inap.OBusy, inap.AnalysedInformation, inap.ONoAnswer}, []inap.Event{inap.TBusy, inap.TNoAnswer}},
+		{
+			"the caller hangs up", []Event{Alert, Answer, CallerClears},
+			[]inap.Event{inap.OTermSeized, inap.OAnswer, inap.ODisconnect}, []inap.Event{inap.CallAccepted, inap.TAnswer, inap.TDisconnect},
+		},
+		{
+			"the caller gives up", []Event{Alert, CallerClears, Answer},
+			[]inap.Event{inap.OTermSeized, inap.OAbandon}, []inap.Event{inap.CallAccepted, inap.TAbandon},
+		},
+		{
+			"forwarding on busy", []Event{Busy, Route, Alert, NoAnswer},
+			[]inap.Event{inap.OBusy, inap.AnalysedInformation, inap.OTermSeized, inap.ONoAnswer},
+			[]inap.Event{inap.TBusy, inap.CallAccepted, inap.TNoAnswer},
+		},
 		{"no route", []Event{Failure}, []inap.Event{inap.RouteSelectFailure}, []inap.Event{inap.TBusy}},
 		{"a follow-on call", []Event{Answer, CalleeClears, Route, Answer}, []inap.Event{inap.OAnswer, inap.ODisconnect, inap.AnalysedInformation, inap.OAnswer}, []inap.Event{inap.TAnswer, inap.TDisconnect, inap.TAnswer}},
 	} {

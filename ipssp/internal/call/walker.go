@@ -101,6 +101,9 @@ func (w *walker) take(step gin.Step) {
 		for _, contact := range step.End.Contacts {
 			release.Redirect = append(release.Redirect, c.Plan.Parse(string(contact)))
 		}
+		if w.setup.Instructed().Quiet {
+			step.End.Play = ""
+		}
 		w.announce(step.End.Play, func() { w.Emit(release) })
 	case gin.Stop:
 		w.Emit(w.last)
@@ -116,10 +119,20 @@ func (w *walker) ringAddress(step gin.Step) {
 		return
 	}
 	dial := c.route(w.walk, setup)
+	if w.divertsUnduly(setup) {
+		dial = c.refuse(cause.Of(isup.CallRejected), setup.Called)
+	}
 	if setup.Called.User() != c.record.Called {
 		dial = leg.Conceal(dial)
 	}
 	w.dial(step, setup, dial)
+}
+
+// divertsUnduly reports whether a subscriber has sent on a call that its SCP does not let be diverted.
+func (w *walker) divertsUnduly(setup *leg.Setup) bool {
+	instructions := setup.Instructed()
+	bySubscriber := func(d leg.Diversion) bool { return w.call.Subscribers.Find(d.From) != nil }
+	return instructions.NoDiversion && slices.ContainsFunc(setup.Diversions[instructions.Diverted:], bySubscriber)
 }
 
 // setupFor returns the setup for a destination, with a diversion for each address that led to it.

@@ -45,7 +45,7 @@ func readCalled(plan number.Plan, m *isup.IAM) number.Address {
 		r.Number = plan.NetworkCode(separate.Digits)
 	}
 	r.Dipped = !r.Number.IsZero() || m.Optional.Portability().Queried()
-	r.Carrier = readCarrier(plan, m.Optional.Get(isup.CodeTransitNetworkSelection))
+	r.Carrier = ReadCarrier(plan, m.Optional.Get(isup.CodeTransitNetworkSelection))
 
 	a := plan.FromNetwork(number.Nature(called.Nature), called.Digits)
 	if called.Nature == isup.NetworkSpecific && a.Number != "" {
@@ -73,6 +73,9 @@ func routingNumber(plan number.Plan, n isup.Number) number.Code {
 // writeCalled returns an IAM's called party number, or nil if ISUP cannot carry it, and the parameters that
 // go with that.
 func writeCalled(plan number.Plan, s *Setup) (*isup.Number, isup.Parameters) {
+	if given := s.Instructed().Routed; given != nil && sameRouting(given.To, s.Called) {
+		return given.write(plan)
+	}
 	if s.IAM != nil && isSpecial(s.IAM) && sameRouting(readCalled(plan, s.IAM), s.Called) {
 		called := s.IAM.Called
 		others := func(p isup.Parameter) bool { return !slices.Contains(routingCodes, p.Code) }
@@ -150,8 +153,8 @@ const (
 	nationalNetwork = 0x20
 )
 
-// readCarrier returns the carrier code in a transit network selection, which may be absent.
-func readCarrier(plan number.Plan, value []byte) number.Code {
+// ReadCarrier returns the carrier code in a transit network selection, which may be absent.
+func ReadCarrier(plan number.Plan, value []byte) number.Code {
 	if len(value) < 2 || len(value) > 1+number.MaxDigits/2 || value[0]&networkType != nationalNetwork {
 		return number.Code{}
 	}

@@ -98,19 +98,28 @@ func History(plan number.Plan, all []Diversion) (original, last *isup.Number, r 
 	return ss7number.Party(plan, first.From, first.Withheld), ss7number.Party(plan, latest.From, latest.Withheld), r
 }
 
-// ToIAM returns the IAM for a setup, or false if ISUP cannot carry the called address. What the call
-// model does not know of, it takes from the IAM that the call came as.
-func ToIAM(plan number.Plan, s *Setup) (isup.IAM, bool) {
+// BaseIAM returns the IAM that the call came as. For any other call it returns one that has only the indicators and
+// the bearer. Its optional part may be shared.
+func (s *Setup) BaseIAM() isup.IAM {
+	if s.IAM != nil {
+		return *s.IAM
+	}
 	m := isup.IAM{
 		Connection: isup.EchoControl,
 		Forward:    isup.ForwardISUP | isup.ForwardISUPOptional, // and no interworking (RFC 3398 §7.2.1.1)
 		Category:   isup.OrdinaryCaller,
 		Medium:     isup.Audio,
 	}
-	if s.IAM == nil {
-		requireBearer(&m, s.Offer)
-	} else {
-		m = *s.IAM
+	requireBearer(&m, s.Offer)
+	return m
+}
+
+// ToIAM returns the IAM for a setup, or false if ISUP cannot carry the called address. What the call
+// model does not know of, it takes from the IAM that the call came as.
+func ToIAM(plan number.Plan, s *Setup) (isup.IAM, bool) {
+	m := s.BaseIAM()
+	m.Category = s.CallerCategory()
+	if s.IAM != nil {
 		m.Connection &^= isup.ContinuityRequired | isup.ContinuityEarlier
 		m.Optional = passedOn(plan, s)
 	}
@@ -119,9 +128,9 @@ func ToIAM(plan number.Plan, s *Setup) (isup.IAM, bool) {
 		return isup.IAM{}, false
 	}
 	m.Called = *called
-	m.Calling = callingNumber(plan, s)
+	m.Calling = s.CallingNumber(plan)
 	own = append(own, routeParameters(plan, s)...)
-	if shown := shownNumber(plan, s); shown != nil {
+	if shown := s.ShownNumber(plan); shown != nil {
 		own = with(own, isup.CodeGenericNumber, isup.GenericNumber{Qualifier: isup.AdditionalCalling, Number: *shown})
 	}
 	m.Optional = withUserToUser(m.Optional, s.Headers)
@@ -152,7 +161,8 @@ func passedOn(plan number.Plan, s *Setup) isup.Parameters {
 	})
 }
 
-func callingNumber(plan number.Plan, s *Setup) *isup.Number {
+// CallingNumber returns the calling party number, or nil.
+func (s *Setup) CallingNumber(plan number.Plan) *isup.Number {
 	calling := ss7number.Calling(plan, s.Caller, s.Withheld)
 	if calling != nil && s.IAM != nil {
 		vouchAsBefore(plan, calling, s.IAM.Calling)
@@ -160,10 +170,13 @@ func callingNumber(plan number.Plan, s *Setup) *isup.Number {
 	return calling
 }
 
-// shownNumber returns the additional calling party number, or nil.
-func shownNumber(plan number.Plan, s *Setup) *isup.Number {
+// ShownNumber returns the additional calling party number, or nil.
+func (s *Setup) ShownNumber(plan number.Plan) *isup.Number {
 	if s.Shown == nil {
 		return nil
+	}
+	if s.Shown.Given != nil {
+		return s.Shown.Given
 	}
 	shown := ss7number.Party(plan, s.Shown.Number, s.Shown.Withheld) // provided by the user, and not verified
 	if shown != nil && s.IAM != nil {

@@ -38,6 +38,8 @@ type Setup struct {
 	IAM *isup.IAM
 	// Category is the caller's, if a trunk or an SCP has given one apart from the IAM. It is zero if not.
 	Category isup.Category
+	// Instructions is nil unless an SCP has given some that the other fields cannot hold.
+	Instructions *Instructions
 	// Details is nil if the caller gave none.
 	Details *gin.Details
 	// OnLeg hears of the signalling that is opened for the call. It may be nil.
@@ -50,6 +52,8 @@ type Shown struct {
 	Number   number.Address
 	Name     string
 	Withheld bool
+	// Given is the number as an SCP wrote it, which an IAM then carries unchanged. It may be nil.
+	Given *isup.Number
 }
 
 // Rename gives the caller another name to show. An empty one changes nothing.

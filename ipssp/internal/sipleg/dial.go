@@ -33,10 +33,19 @@ func (a *Agent) dial(p peer, uri sipstack.URI, target config.SIPAddress, setup *
 	})(setup, to)
 }
 
+// outsideGroup is the cause "user not member of CUG".
+var outsideGroup = cause.Of(87)
+
+// leavesGroup reports whether a call that must stay in its closed user group would go to a peer who cannot be told so.
+func leavesGroup(p peer, setup *leg.Setup) bool { return setup.Instructed().ClosedGroup && !p.sipI }
+
 // eachAddress returns a dialer that tries each of a target's addresses in turn (RFC 3263 §4.3). invite gets
 // a new leg for each, whose flow is set, and sends its INVITE.
 func (a *Agent) eachAddress(p peer, target config.SIPAddress, invite func(*outgoing)) leg.Dialer {
 	return func(setup *leg.Setup, listener leg.Listener) leg.Leg {
+		if leavesGroup(p, setup) {
+			return leg.Refuse(a.Loop, outsideGroup)(setup, listener)
+		}
 		pending := &leg.Pending{Port: leg.Port{Loop: a.Loop, Listener: listener}}
 		a.Stack.ResolveFrom(p.local, target, func(flows []sipstack.Flow, err error) {
 			if err != nil {

@@ -84,6 +84,7 @@ func (a *Agent) readCaller(p peer, m *sipstack.Message, s *leg.Setup) {
 	asserted, name := a.asserted(format, m)
 	s.Caller = cmp.Or(asserted, s.Caller, from)
 	s.CallerName = cmp.Or(name, m.Sender.Name)
+	s.Category = readCategory(m)
 
 	// An IAM alone can say that a caller is withheld and their other number is not. Privacy then repeats the first.
 	private := wantsPrivacy(m)
@@ -184,7 +185,7 @@ func (a *Agent) identity(p peer, s *leg.Setup) (from string, headers []sipstack.
 		caller = a.nameAddress(p, s.CallerName, s.Caller)
 	}
 	if caller != "" && (!s.Withheld || p.keepsPrivacy) {
-		headers = append(headers, header("P-Asserted-Identity", caller))
+		headers = append(headers, header("P-Asserted-Identity", withCategory(p, caller, s)))
 	}
 	if s.Withheld {
 		headers = append(headers, header("Privacy", "id"))
@@ -242,5 +243,8 @@ func (a *Agent) iam(p peer, s *leg.Setup) (isup.IAM, bool) {
 
 // mayHear reports whether an ISUP message may go to the peer in INFO. Any but these two can hold a number.
 func (p peer) mayHear(m isup.Message) bool {
-	return m != nil && (p.keepsPrivacy || m.Type() == isup.TypeSUS || m.Type() == isup.TypeRES)
+	if m == nil || m.Type() == isup.TypeSAM { // the number that was called is settled by now
+		return false
+	}
+	return p.keepsPrivacy || m.Type() == isup.TypeSUS || m.Type() == isup.TypeRES
 }

@@ -22,6 +22,9 @@ func (a *Agent) introduction(p peer, setup *leg.Setup) (string, []sipstack.Heade
 			c.isup = iam
 		}
 	}
+	for _, h := range setup.Instructed().Headers {
+		headers = append(headers, header(h.Name, h.Value))
+	}
 	return from, append(headers, passing...), p.write(c, attachments...)
 }
 

@@ -26,6 +26,9 @@ func (a *Agent) callPhone(id subscriber.ID, b registrar.Binding) leg.Dialer {
 			p.behindProxy = b.Origin
 			listener = hideFlowFailure(listener)
 		}
+		if leavesGroup(p, setup) {
+			return leg.Refuse(a.Loop, outsideGroup)(setup, listener)
+		}
 		l := a.newOutgoing(p, setup, listener)
 		l.first.remote = "<" + a.uriOf(setup.Called) + ">"
 		l.first.target, l.first.targetGiven = b.Contact, true

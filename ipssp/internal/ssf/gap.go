@@ -14,22 +14,42 @@ import (
 	"github.com/ginway/ginway/isup"
 )
 
+// This file holds calls back from an SCP that has asked for fewer (§11.5).
+
 // A gap is one CallGap in force.
 type gap struct {
 	criteria
 	interval time.Duration
-	cause    cause.Cause
+	// cause and announcement are for the calls that are held back. Either may be nil.
+	cause        *isup.Cause
+	announcement *inap.Information
 	// until is zero for a gap that lasts until it is withdrawn. next is when a call may pass again.
 	until, next time.Time
 }
 
-// criteria are those of inap, with the number as it is held here.
+// criteria are those of inap, with the leading digits of each number as it is held here. An empty one matches any.
 type criteria struct {
-	prefix string
-	key    inap.ServiceKey
+	called, calling, location string
+	key                       inap.ServiceKey
+	manual                    bool
 }
 
-const anyKey inap.ServiceKey = -1
+const anyService inap.ServiceKey = -1
+
+// An attempt is a call as gaps see it.
+type attempt struct {
+	called, calling, location number.Address
+	key                       inap.ServiceKey
+}
+
+func (s *ssf) attempt() attempt {
+	a := attempt{called: s.setup.Called, calling: s.setup.Caller, key: s.Service.INAP.ServiceKey}
+	if n := len(s.setup.Diversions); n > 0 {
+		a.calling = s.setup.Diversions[n-1].From
+	}
+	a.location, _ = ss7number.Read(s.Plan, s.setup.LocationNumber())
+	return a
+}
 
 const maxGaps = 256
 
@@ -41,15 +61,21 @@ func spell(a number.Address) string { return cmp.Or(string(a.Number), a.Dialled)
 // Gaps holds what one SCP has asked for. The zero value has none.
 type Gaps struct{ all []*gap }
 
-// Set takes a CallGap, which replaces any with the same criteria.
+// Set takes a CallGap, which replaces any of its kind that has the same criteria.
 func (g *Gaps) Set(op inap.CallGap, plan number.Plan, now time.Time) error {
-	prefix, _ := ss7number.Read(plan, op.Called)
-	next := &gap{criteria: criteria{spell(prefix), anyKey}, interval: op.Interval, cause: cause.Of(isup.Congestion)}
+	prefix := func(n *isup.Number) string {
+		a, _ := ss7number.Read(plan, n)
+		return spell(a)
+	}
+	next := &gap{
+		criteria: criteria{prefix(op.Called), prefix(op.Calling), prefix(op.Location), anyService, op.Manual},
+		interval: op.Interval, announcement: op.Announcement, next: now.Add(op.Interval),
+	}
 	if op.Key != nil {
 		next.key = *op.Key
 	}
 	if op.Cause != nil {
-		next.cause = cause.FromISUP(*op.Cause)
+		next.cause = &isup.Cause{Value: op.Cause.Value, Location: op.Cause.Location, Standard: op.Cause.Standard}
 	}
 	if op.Duration != inap.Forever {
 		next.until = now.Add(op.Duration)
@@ -61,35 +87,77 @@ func (g *Gaps) Set(op inap.CallGap, plan number.Plan, now time.Time) error {
 	if len(g.all) >= maxGaps {
 		return errTooManyGaps
 	}
-	next.next = now.Add(op.Interval)
 	g.all = append(g.all, next)
 	return nil
 }
 
-func (c criteria) match(called number.Address, key inap.ServiceKey) bool {
-	return (c.key == anyKey || c.key == key) && strings.HasPrefix(spell(called), c.prefix)
+func (c criteria) match(a attempt) bool {
+	return (c.key == anyService || c.key == a.key) &&
+		strings.HasPrefix(spell(a.called), c.called) &&
+		strings.HasPrefix(spell(a.calling), c.calling) &&
+		strings.HasPrefix(spell(a.location), c.location)
 }
 
-func (c criteria) narrowerThan(other criteria) bool {
-	return cmp.Or(cmp.Compare(len(c.prefix), len(other.prefix)), cmp.Compare(c.key, other.key)) > 0
+// outranks reports whether the criteria prevail over others that a call also matches (§11.5.2.1).
+func (c criteria) outranks(other criteria) bool {
+	order := cmp.Or(
+		cmp.Compare(len(c.called), len(other.called)),
+		cmp.Compare(len(c.calling), len(other.calling)),
+		cmp.Compare(len(c.location), len(other.location)),
+		cmp.Compare(c.key, other.key))
+	return order > 0 || (order == 0 && c.manual)
 }
 
 func (g *gap) over(now time.Time) bool { return !g.until.IsZero() && !now.Before(g.until) }
 
-// refuses reports whether a call is held back, and with what cause. The most specific gap decides.
-func (g *Gaps) refuses(called number.Address, key inap.ServiceKey, now time.Time) (cause.Cause, bool) {
-	var best *gap
+func (g *gap) control() inap.GapControl {
+	if g.manual {
+		return inap.ManualGap
+	}
+	return inap.OverloadGap
+}
+
+// meet returns the gap that decides on a call, or nil, and whether the call may go to the SCP.
+func (g *Gaps) meet(a attempt, now time.Time) (best *gap, passes bool) {
 	for _, gap := range g.all {
-		if gap.match(called, key) && !gap.over(now) && (best == nil || gap.narrowerThan(best.criteria)) {
+		if gap.match(a) && !gap.over(now) && (best == nil || gap.outranks(best.criteria)) {
 			best = gap
 		}
 	}
 	if best == nil {
-		return cause.Cause{}, false
+		return nil, true
 	}
 	if best.interval == inap.Forever || now.Before(best.next) {
-		return best.cause, true
+		return best, false
 	}
 	best.next = now.Add(best.interval)
-	return cause.Cause{}, false
+	return best, true
+}
+
+// holdBack gives a call a gap's treatment. In CAP the default handling comes first, and may let the call go on.
+func (s *ssf) holdBack(g *gap) {
+	if s.protocol() != inap.CS1 && s.Service.Fallback != "" {
+		s.handleByDefault()
+		return
+	}
+	why := cause.Of(isup.Congestion)
+	if g.cause != nil {
+		why = cause.FromISUP(*g.cause)
+	}
+	release := func() { s.release(why) }
+	if g.announcement == nil || s.Player == nil || s.callee != nil {
+		release()
+		return
+	}
+	announcement, err := s.programme(*g.announcement)
+	if err == nil {
+		err = s.openResource()
+	}
+	if err != nil {
+		s.OnDiscard(fmt.Errorf("a gap's announcement: %w", err))
+		release()
+		return
+	}
+	s.monitor()
+	s.play(announcement, release)
 }

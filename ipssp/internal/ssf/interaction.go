@@ -2,36 +2,26 @@ package ssf
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/ginway/ginway/inap"
-	"github.com/ginway/ginway/internal/loop"
-	"github.com/ginway/ginway/ipssp/internal/announce"
-	"github.com/ginway/ginway/ipssp/internal/leg"
-	"github.com/ginway/ginway/isup"
+	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
 
-// An interaction is the specialized resource function: announcements, and keys.
-type interaction struct {
-	resource *announce.Resource
-	// tasks holds the operation in progress, and then those that wait.
-	tasks []task
-	keys  string
-	// prompting says that the first task's sounds are still playing.
-	prompting bool
-	timer     loop.Timer
-}
+// This file has the node's own resource play announcements and collect keys (§11.23 and §11.25).
 
 // A task is a PlayAnnouncement, or a PromptAndCollect if collect is set.
 type task struct {
-	invoke             tcap.Invoke
-	sounds             []announce.Sound
-	collect            *inap.PromptAndCollect
-	report, disconnect bool
+	invoke    tcap.Invoke
+	programme programme
+	collect   *inap.PromptAndCollect
+	// These say which ends of it the SCP wants reported, and that the resource is to be let go after it.
+	reportStart, reportEnd, disconnect bool
+	// retried says that the caller has had their second try.
+	retried bool
 }
 
 const (
@@ -41,134 +31,117 @@ const (
 	nextKeyWait  = 5 * time.Second
 )
 
-// interact takes the operations of user interaction.
-func (s *ssf) interact(invoke tcap.Invoke, op inap.Operation) error {
-	interacting := s.state == waitingForEndOfUserInteraction
-	switch op := op.(type) {
-	case inap.ConnectToResource:
-		return s.connectResource()
-	case inap.DisconnectForwardConnection:
-		if !interacting {
-			return inap.UnexpectedComponentSequence
-		}
-		s.disconnectResource()
-		return nil
-	case inap.PlayAnnouncement:
-		return s.addTask(task{invoke: invoke, report: !op.Silent, disconnect: op.Disconnect}, op.Information)
-	case inap.PromptAndCollect:
-		return s.addTask(task{invoke: invoke, collect: &op, disconnect: op.Disconnect}, op.Prompt)
+func (s *ssf) playAnnouncement(invoke tcap.Invoke, op inap.PlayAnnouncement) error {
+	if op.IsZero() {
+		return inap.MissingParameter
 	}
-	return inap.ErrUnknownOperation // one that only a switch sends
+	t := task{invoke: invoke, reportStart: op.ReportStart, reportEnd: !op.Silent, disconnect: op.Disconnect}
+	return s.addTask(t, op.Information)
 }
 
-func (s *ssf) connectResource() error {
-	if s.state != waitingForInstructions || s.Released() || s.callee != nil {
-		return inap.UnexpectedComponentSequence
-	}
-	if s.Player == nil {
-		return inap.TaskRefused
-	}
-	resource := s.Player.Connect(&s.setup, func(signal leg.Signal) {
-		if signal.Kind == leg.Progress || signal.Kind == leg.Change {
-			s.Emit(signal)
-		}
-	})
-	if resource.Released() {
-		return inap.SystemFailure
-	}
-	resource.OnKey = func(key byte) {
-		s.pressed(key)
-		s.settle()
-	}
-	s.interaction.resource, s.state, s.patience = resource, waitingForEndOfUserInteraction, 0
-	return nil
-}
-
-func (s *ssf) disconnectResource() {
-	if i := &s.interaction; i.resource != nil {
-		i.resource.Send(leg.Released(isup.NormalClearing))
-		i.timer.Stop()
-		*i = interaction{}
-		s.state, s.patience = waitingForInstructions, 0
-	}
-}
-
-func (s *ssf) addTask(t task, information inap.Information) error {
-	i := &s.interaction
+func (s *ssf) promptAndCollect(invoke tcap.Invoke, op inap.PromptAndCollect) error {
 	switch {
-	case i.resource == nil:
+	case op.Min > op.Max:
+		return fmt.Errorf("%w: more keys are needed than are allowed", inap.UnexpectedDataValue)
+	case op.Spoken:
+		return fmt.Errorf("%w: speech is not recognized", inap.UnavailableResource)
+	case op.ReadBack:
+		err := s.refuse(config.VoiceBack, inap.UnavailableResource)
+		if err != nil {
+			return err
+		}
+	}
+	return s.addTask(task{invoke: invoke, collect: &op, reportStart: op.ReportStart, disconnect: op.Disconnect}, op.Prompt)
+}
+
+func (s *ssf) addTask(t task, information inap.Information) (err error) {
+	i := &s.interaction
+	if s.state != waitingForEndOfUserInteraction {
 		return inap.UnexpectedComponentSequence
-	case len(i.tasks) >= maxTasks || (t.collect == nil && len(information.Messages) == 0):
+	}
+	if len(i.tasks) >= maxTasks {
 		return inap.UnavailableResource
 	}
-	for _, id := range slices.Repeat(information.Messages, max(information.Repetitions, 1)) {
-		sound := s.Player.Sounds[cmp.Or(s.Messages[id], strconv.Itoa(int(id)))]
-		if sound == nil {
-			return inap.UnexpectedDataValue
-		}
-		t.sounds = append(t.sounds, sound)
+	t.programme, err = s.programme(information)
+	if err != nil {
+		return err
 	}
 	i.tasks = append(i.tasks, t)
 	if len(i.tasks) == 1 {
-		s.play()
+		s.startTask()
 	}
 	return nil
 }
 
-// play starts the first task's next sound, or goes on to what follows its sounds.
-func (s *ssf) play() {
-	i := &s.interaction
-	t := &i.tasks[0]
-	i.prompting = len(t.sounds) > 0
-	switch {
-	case i.prompting:
-		i.resource.Play(t.sounds[0], func() {
-			s.play()
-			s.settle()
-		})
-		t.sounds = t.sounds[1:]
-	case t.collect != nil:
-		s.awaitKey(cmp.Or(t.collect.FirstTimeout, firstKeyWait))
-	default:
-		if t.report {
-			s.dialogue.Invoke(inap.ResourceReport{}, &t.invoke.ID)
-		}
-		s.nextTask()
+// startTask plays the first task's sounds, and goes on to what follows them.
+func (s *ssf) startTask() {
+	t := &s.interaction.tasks[0]
+	s.interaction.input.reset()
+	if t.reportStart && len(t.programme.sounds) > 0 {
+		t.reportStart = false
+		s.dialogue.Invoke(inap.ResourceReport{Started: true}, new(t.invoke.ID))
 	}
+	s.play(t.programme, s.taskPlayed)
 }
 
-func (s *ssf) awaitKey(wait time.Duration) {
-	s.after(&s.interaction.timer, wait, s.collected)
-}
-
-func (s *ssf) pressed(key byte) {
-	i := &s.interaction
-	if len(i.tasks) == 0 || i.tasks[0].collect == nil || (i.prompting && i.tasks[0].collect.Uninterruptible) {
+func (s *ssf) taskPlayed() {
+	t := &s.interaction.tasks[0]
+	if t.collect != nil {
+		s.awaitKey(cmp.Or(t.collect.FirstTimeout, firstKeyWait))
 		return
 	}
-	want := i.tasks[0].collect
-	i.resource.Play(nil, nil)
-	i.prompting, i.keys = false, i.keys+string(key)
-	ends := func(keys inap.Keys) bool { return keys != "" && strings.HasSuffix(i.keys, string(keys)) }
-	switch {
-	case ends(want.Restart):
-		i.keys = ""
-		s.awaitKey(cmp.Or(want.FirstTimeout, firstKeyWait))
-	case ends(want.End) || len(i.keys) >= want.Max:
-		s.collected()
-	default:
-		s.awaitKey(cmp.Or(want.NextTimeout, nextKeyWait))
+	if t.reportEnd {
+		s.dialogue.Invoke(inap.ResourceReport{}, new(t.invoke.ID))
+	}
+	s.nextTask()
+}
+
+func (s *ssf) awaitKey(wait time.Duration) { s.after(&s.interaction.input.timer, wait, s.inputEnded) }
+
+func rulesOf(op *inap.PromptAndCollect) inap.KeyRules {
+	return inap.KeyRules{Min: op.Min, Max: op.Max, Start: op.Start, End: op.End, Restart: op.Restart}
+}
+
+func (s *ssf) pressedAtPrompt(key byte) {
+	i := &s.interaction
+	if len(i.tasks) == 0 || i.tasks[0].collect == nil {
+		return
+	}
+	op := i.tasks[0].collect
+	if i.playback.playing && op.Uninterruptible {
+		return
+	}
+	s.silence()
+	switch i.input.press(key, rulesOf(op)) {
+	case restarted:
+		s.startTask()
+	case complete:
+		s.inputEnded()
+	case notStarted:
+		if !i.input.timer.Running() { // the wait for the first key that counts goes on
+			s.awaitKey(cmp.Or(op.FirstTimeout, firstKeyWait))
+		}
+	case needsMore:
+		s.awaitKey(cmp.Or(op.NextTimeout, nextKeyWait))
 	}
 }
 
-// collected answers the first task with the keys so far. The key that ends them counts, and is among them.
-func (s *ssf) collected() {
-	i := &s.interaction
-	t := &i.tasks[0]
-	if result, err := inap.Collected(t.invoke.ID, inap.Keys(i.keys)); err == nil && len(i.keys) >= t.collect.Min {
+// inputEnded answers the first task with the keys so far. If they are too few, the caller may get one more try. The
+// prompt is the only help that the node has.
+func (s *ssf) inputEnded() {
+	t := &s.interaction.tasks[0]
+	keys, enough := s.interaction.input.valid(rulesOf(t.collect))
+	result, err := inap.Collected(t.invoke.ID, keys)
+	switch {
+	case enough && err == nil:
 		s.dialogue.Add(result)
-	} else {
+	case t.collect.OnError != inap.ReportError && !t.retried:
+		t.retried = true
+		s.startTask()
+		return
+	default:
 		s.dialogue.Add(inap.Refusal(t.invoke, inap.ImproperCallerResponse))
+		t.disconnect = false // after an error the resource stays (§10.1.4)
 	}
 	s.nextTask()
 }
@@ -176,14 +149,14 @@ func (s *ssf) collected() {
 func (s *ssf) nextTask() {
 	i := &s.interaction
 	disconnect := i.tasks[0].disconnect
-	i.timer.Stop()
-	i.tasks, i.keys = i.tasks[1:], ""
+	i.input.reset()
+	i.tasks = i.tasks[1:]
 	if disconnect {
 		s.disconnectResource()
 	}
 	s.startTssf()
 	if len(i.tasks) > 0 {
-		s.play()
+		s.startTask()
 	}
 }
 
@@ -198,7 +171,7 @@ func (s *ssf) cancelInteraction(id tcap.InvokeID) error {
 		i.tasks = slices.Delete(i.tasks, at, at+1)
 		return nil
 	}
-	i.resource.Play(nil, nil)
+	s.silence()
 	i.tasks[0].disconnect = false
 	s.nextTask()
 	return nil

@@ -1,9 +1,10 @@
 // Package ssf is the service switching function: the leg through which an SCP controls a call by INAP
 // or CAP. It stands between the caller's side and a destination, and holds signals back at the detection
-// points that the SCP has asked for.
+// points that the SCP has asked for. Clause numbers are those of 3GPP TS 29.078.
 package ssf
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -14,12 +15,11 @@ import (
 	"github.com/ginway/ginway/internal/dialogue"
 	"github.com/ginway/ginway/internal/loop"
 	"github.com/ginway/ginway/internal/number"
-	"github.com/ginway/ginway/internal/ss7number"
 	"github.com/ginway/ginway/ipssp/internal/announce"
 	"github.com/ginway/ginway/ipssp/internal/bcsm"
 	"github.com/ginway/ginway/ipssp/internal/leg"
-	"github.com/ginway/ginway/ipssp/internal/media"
 	"github.com/ginway/ginway/isup"
+	"github.com/ginway/ginway/sigtran/ber"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
 
@@ -30,6 +30,10 @@ type Trigger struct {
 	Loop    *loop.Loop
 	Plan    number.Plan
 	Gaps    *Gaps
+	// Switch is the address by which a mobile network knows this node.
+	Switch isup.Number
+	// Contexts are those that the SCP may answer in.
+	Contexts []ber.OID
 	// Open returns a dialogue with the SCP, whose indications go to hear in the loop.
 	Open func(hear func(tcap.Indication)) (dialogue.TC, error)
 	// Player is nil in a node with no announcements. Messages names its sounds by the SCP's IDs.
@@ -42,10 +46,23 @@ type Trigger struct {
 type Call interface {
 	// Dial starts a leg to setup.Called.
 	Dial(*leg.Setup, leg.Listener) leg.Leg
-	// Furnish adds the SCP's charging information to the record.
-	Furnish([]byte)
-	// Done says that the SSF has finished, and whether the SCP failed it. The record waits for it.
-	Done(failed bool)
+	// Forward is Dial for a leg that meets the originating triggers of the party who forwards the call.
+	Forward(by number.Address) leg.Dialer
+	// Reference names the call in at most eight bytes.
+	Reference() []byte
+	// IMSI returns that of a party who is a subscriber and has one, and else "".
+	IMSI(number.Address) string
+	// Done says that the SSF has finished. The record waits for it.
+	Done(Result)
+}
+
+// A Result is what an SCP leaves in the call's record.
+type Result struct {
+	// Failed says that the call got its default handling.
+	Failed bool
+	// Charging has the data of FurnishChargingInformation, and Advice describes each SendChargingInformation.
+	Charging [][]byte
+	Advice   []string
 }
 
 // A state is one of the SSF's finite state machine.
@@ -56,6 +73,7 @@ const (
 	idle state = iota
 	waitingForInstructions
 	waitingForEndOfUserInteraction
+	waitingForEndOfTemporaryConnection
 	monitoring
 )
 
@@ -69,24 +87,35 @@ type ssf struct {
 	pic      bcsm.PIC
 	state    state
 	dialogue dialogue.Dialogue
-	// triggered says that the InitialDP has been sent, and done that the call has been told of the end.
+	// triggered says that the trigger has been met, and done that the call has been told of the end.
 	triggered, done bool
-	armed           []inap.Arming
-	// callee is nil between destinations. held is the signal at which the call is suspended: it is
-	// zero at the start, where the call has not been routed yet.
-	callee         leg.Leg
-	held           leg.Signal
-	tssf, noAnswer loop.Timer
-	// patience is the value of Tssf that ResetTimer gave.
-	patience time.Duration
+	// dialled is the called address as the SCP last heard it from the caller.
+	dialled number.Address
+	// analysed says that the called address has passed the point analysedInformation.
+	analysed bool
+	armed    []inap.Arming
+	// callee is nil between destinations. held is the signal at which the call is suspended. It is zero where no
+	// signal waits: before a destination is rung, and in mid-call.
+	callee leg.Leg
+	held   leg.Signal
+	// tssf limits the wait for an instruction. While the call goes on, reaction keeps the dialogue open for the
+	// SCP's answer to an error.
+	tssf, reaction, noAnswer loop.Timer
+	// tssfValue is what ResetTimer gave, or zero.
+	tssfValue time.Duration
 	// requests counts the points at which the call waits. Each needs a Continue of its own.
 	requests int
-	// offered is the caller's latest offer, which counts once it is accepted.
-	offered media.SDP
 	// answered says that some callee has.
 	answered    bool
+	treatment   treatment
+	media       descriptions
 	interaction interaction
+	digits      digitCollection
+	midCall     keyCollection
+	tones       tones
 	charging    charging
+	information information
+	billing     billing
 }
 
 // Dialer returns the dialer that puts a call under the trigger.
@@ -94,6 +123,9 @@ func (t *Trigger) Dialer(call Call) leg.Dialer {
 	return func(setup *leg.Setup, listener leg.Listener) leg.Leg {
 		s := &ssf{Port: leg.Port{Loop: t.Loop, Listener: listener}, Trigger: t, loop: t.Loop, call: call, setup: *setup}
 		s.dialogue = dialogue.Dialogue{Protocol: t.Service.INAP.Protocol, OnDiscard: t.OnDiscard}
+		s.dialled = setup.Called
+		s.analysed = t.At >= inap.AnalysedInformation
+		s.media.of(inap.CallingLeg).current = setup.Offer
 		if t.At.Terminating() {
 			s.pic = bcsm.TNull
 		}
@@ -109,102 +141,150 @@ func (t *Trigger) Dialer(call Call) leg.Dialer {
 	}
 }
 
+func (s *ssf) protocol() inap.Protocol { return s.dialogue.Protocol }
+
+// served returns the party that the service acts for.
+func (s *ssf) served() inap.Leg {
+	if s.At.Terminating() {
+		return inap.CalledLeg
+	}
+	return inap.CallingLeg
+}
+
 // trigger suspends the call at a signal, and sends InitialDP.
 func (s *ssf) trigger(held leg.Signal) {
-	scp := s.Service.INAP
 	s.triggered = true
+	s.information.triggeredAt = s.loop.Now()
 	s.suspend(held)
-	if why, gapped := s.Gaps.refuses(s.setup.Called, scp.ServiceKey, s.loop.Now()); gapped {
-		s.release(why)
+	gap, passes := s.Gaps.meet(s.attempt(), s.loop.Now())
+	if !passes {
+		s.holdBack(gap)
 		return
-	}
-	op := inap.InitialDP{
-		ServiceKey: scp.ServiceKey, Category: isup.OrdinaryCaller, Event: s.At,
-		Called:  ss7number.Called(s.Plan, s.setup.Called),
-		Calling: ss7number.Calling(s.Plan, s.setup.Caller, s.setup.Withheld),
-	}
-	op.OriginalCalled, op.Redirecting, op.Redirection = leg.History(s.Plan, s.setup.Diversions)
-	if s.setup.IAM != nil {
-		op.Category = s.setup.IAM.Category
 	}
 	tc, err := s.Open(s.hear)
 	if err != nil {
-		s.fail(err)
+		s.fail(inap.Congestion, err)
 		return
 	}
 	s.dialogue.TC = tc
 	s.setup.Note(dialogue.Name(tc))
-	if _, ok := s.dialogue.Invoke(op, nil); ok {
+	_, written := s.dialogue.Invoke(s.initialDP(gap), nil)
+	if written {
 		s.dialogue.Begin()
 	} else {
-		s.dialogue.Abort()
+		s.dialogue.AbortFor(inap.AbnormalProcessing)
 	}
 }
 
 // suspend holds a signal back until the SCP has given its instruction.
 func (s *ssf) suspend(held leg.Signal) {
-	s.state, s.held = waitingForInstructions, held
+	s.state = waitingForInstructions
+	s.hold(held)
 	s.requests++
 	s.startTssf()
 }
 
-// interactionLimit is Tssf while the caller hears the SCP's announcements.
+// hold puts a signal in the place of the one that waits, and keeps that one's description if it has none.
+func (s *ssf) hold(signal leg.Signal) {
+	if signal.Kind == 0 {
+		return
+	}
+	if signal.Kind != leg.Release {
+		signal.Media = cmp.Or(signal.Media, s.held.Media)
+	}
+	s.held = signal
+}
+
+// interactionLimit is Tssf while the caller is joined to a resource.
 const interactionLimit = 10 * time.Minute
 
 func (s *ssf) startTssf() {
 	wait := s.Service.Timeout
-	if s.state == waitingForEndOfUserInteraction {
+	if s.state != waitingForInstructions {
 		wait = interactionLimit
 	}
-	if s.patience > 0 {
-		wait = s.patience
-	}
-	s.after(&s.tssf, wait, func() { s.fail(fmt.Errorf("no instruction within %s", wait)) })
+	wait = cmp.Or(s.tssfValue, wait)
+	s.after(&s.tssf, wait, func() { s.fail(inap.TimerExpired, fmt.Errorf("no instruction within %s", wait)) })
 }
 
-func (s *ssf) suspended() bool {
-	return s.state == waitingForInstructions || s.state == waitingForEndOfUserInteraction
-}
+func (s *ssf) suspended() bool { return s.state != idle && s.state != monitoring }
 
 // fail ends the dialogue, and gives the call its default handling.
-func (s *ssf) fail(why error) {
+func (s *ssf) fail(reason inap.AbortReason, why error) {
 	s.OnDiscard(fmt.Errorf("service %s: %w", s.Service.Name, why))
-	s.dialogue.Abort()
+	s.dialogue.AbortFor(reason)
 	s.finish(true)
-	s.disarm()
+	s.handleByDefault()
+}
+
+// handleByDefault does what the service's fallback says.
+func (s *ssf) handleByDefault() {
+	waiting := s.suspended() || s.digits.active
+	s.letGo()
 	switch fallback := s.Service.Fallback; {
-	case s.Released() || (fallback != "" && !s.suspended()):
+	case s.Released() || (fallback != "" && !waiting):
 		s.state = idle
 	case fallback == config.Continue || (fallback != "" && s.callee != nil):
 		s.resume()
 	case fallback != "":
-		s.setup.Called, s.held = s.Plan.Parse(string(fallback)), leg.Signal{}
+		s.setup.Called = s.Plan.Parse(string(fallback))
+		s.held = leg.Signal{}
 		s.resume()
 	default:
 		s.release(cause.Of(isup.TemporaryFailure))
 	}
 }
 
+// letGo forgets all that needs a dialogue. A last grant stays, since the call must end with it all the same.
+func (s *ssf) letGo() {
+	s.tssf.Stop()
+	s.reaction.Stop()
+	s.stopDigits()
+	s.disarm()
+	s.information.cancel()
+	s.charging.keepLastGrants()
+}
+
 // resume lets the call go on from where it was suspended.
 func (s *ssf) resume() {
 	s.disconnectResource()
 	held := s.held
-	s.state, s.held, s.patience, s.requests = monitoring, leg.Signal{}, 0, 0
-	s.tssf.Stop()
-	if held.Kind == 0 {
-		s.route()
-	} else {
+	s.held = leg.Signal{}
+	s.monitor()
+	switch {
+	case held.Kind == leg.Release:
+		s.releaseCaller(held)
+	case held.Kind != 0:
 		s.Emit(held)
+	case s.callee == nil:
+		s.route()
 	}
 }
 
+// monitor ends the wait for instructions.
+func (s *ssf) monitor() {
+	s.state = monitoring
+	s.tssfValue = 0
+	s.requests = 0
+	s.tssf.Stop()
+}
+
+// route rings the called address, unless the SCP has asked to hear first that it has been analysed.
 func (s *ssf) route() {
 	if s.Released() {
 		return
 	}
+	if !s.analysed {
+		s.analysed = true
+		if s.report(inap.EventReport{Event: inap.AnalysedInformation, Leg: inap.CallingLeg, Number: s.calledNumber()}) {
+			s.suspend(leg.Signal{})
+			return
+		}
+	}
 	s.pic.Take(bcsm.Route)
+	s.beginCalledLeg()
 	setup := s.setup
-	s.callee = s.call.Dial(&setup, func(signal leg.Signal) {
+	s.callee = s.treatment.dialer(s.call)(&setup, func(signal leg.Signal) {
 		s.fromCallee(signal)
 		s.settle()
 	})
@@ -215,113 +295,26 @@ func (s *ssf) route() {
 func (s *ssf) release(why cause.Cause) {
 	signal := leg.Signal{Kind: leg.Release, Cause: why}
 	s.dropCallee(signal)
-	s.Emit(signal)
-	s.state, s.armed = idle, nil
-}
-
-func (s *ssf) dropCallee(release leg.Signal) {
-	s.disconnectResource()
-	s.noAnswer.Stop()
-	if s.callee != nil {
-		s.callee.Send(release)
-		s.callee = nil
-	}
-	s.DeferOffers()
-	s.reportCharging(false)
-}
-
-func (s *ssf) fromCallee(signal leg.Signal) {
-	point := s.pic.Take(s.pic.EventOf(signal))
-	switch signal.Kind {
-	case leg.Answer:
-		s.noAnswer.Stop()
-		s.answered, s.charging.answeredAt = true, s.loop.Now()
-		s.startPeriod()
-	case leg.Accept:
-		s.setup = *s.setup.Offering(s.offered)
-	case leg.Release:
-		s.callee = nil
-		s.dropCallee(signal)
-	}
-	switch {
-	case s.suspended() && signal.Kind == leg.Offer:
-		s.callee.Send(leg.Deferred)
-	case s.suspended() && signal.Kind == leg.Change: // the caller hears of it with the answer that is held back
-		s.held.Media = signal.Media
-	case point == s.At && !s.triggered:
-		s.trigger(signal)
-	case s.report(point, inap.CalledLeg, signal):
-		s.suspend(signal)
-	case s.suspended() && signal.Kind == leg.Release: // while the SCP thinks about the answer
-		s.held = signal
-	default:
-		s.Emit(signal)
-	}
-}
-
-// Send takes a signal from the caller's side.
-func (s *ssf) Send(signal leg.Signal) {
-	switch {
-	case !s.Admit(signal):
-	case signal.Kind == leg.Release:
-		s.callerLeft(signal)
-		s.settle()
-	case signal.Kind == leg.Offer && (s.callee == nil || s.suspended()):
-		s.Emit(leg.Deferred)
-	case signal.Kind == leg.Offer:
-		s.offered = signal.Media
-		s.callee.Send(signal)
-	default:
-		s.setup = *s.setup.Offering(signal.Media) // the next destination needs the description that is in force
-		s.forward(signal)
-	}
-}
-
-// forward passes a signal on to the destination or the announcement that the caller is joined to.
-func (s *ssf) forward(signal leg.Signal) {
-	switch {
-	case s.interaction.resource != nil:
-		s.interaction.resource.Send(signal)
-	case s.callee != nil && (signal.Kind != leg.Info || !s.suspended()):
-		s.callee.Send(signal)
-	}
-}
-
-// callerLeft ends the call at once, since a caller cannot be held. The SCP may still have its say before
-// the dialogue ends. One that has asked for no report hears by an abort.
-func (s *ssf) callerLeft(release leg.Signal) {
-	s.dropCallee(release)
-	point := s.pic.Take(bcsm.CallerClears)
-	disconnect := inap.ODisconnect
-	if s.At.Terminating() {
-		disconnect = inap.TDisconnect
-	}
-	if s.answered && s.armedAt(disconnect, inap.CallingLeg) >= 0 {
-		point = disconnect // also between an earlier callee and the next
-	}
-	s.state, s.requests = idle, 0
-	if s.report(point, inap.CallingLeg, release) {
-		s.suspend(release)
-	} else if !s.dialogue.Waiting() {
-		s.dialogue.Abort()
-	}
+	s.releaseCaller(signal)
+	s.state = idle
+	s.armed = nil
 }
 
 // settle follows each event. It sends what the event gave rise to, and ends a dialogue that has no more purpose.
 func (s *ssf) settle() {
-	depends := s.suspended() || (s.charging.pending() && !s.Released())
-	if depends || (len(s.armed) > 0 && !s.Released()) {
+	depends := s.suspended() || s.digits.active || (s.charging.needsSCP() && !s.done && !s.Released())
+	watched := len(s.armed) > 0 || s.information.pending() || s.reaction.Running()
+	if depends || (watched && !s.Released()) {
 		s.dialogue.Continue()
 		if s.dialogue.Open() {
 			return
 		}
 		if depends {
-			s.fail(errLost)
+			s.fail(inap.AbnormalProcessing, errLost)
 		}
 	}
 	s.dialogue.End()
-	s.tssf.Stop()
-	s.disarm()
+	s.letGo()
 	s.state = idle
 	if s.triggered || s.Released() {
 		s.finish(false)
@@ -341,6 +334,6 @@ var errLost = errors.New("the dialogue ended while the call depended on it")
 func (s *ssf) finish(failed bool) {
 	if !s.done {
 		s.done = true
-		s.call.Done(failed)
+		s.call.Done(Result{Failed: failed, Charging: s.billing.records, Advice: s.billing.advice})
 	}
 }

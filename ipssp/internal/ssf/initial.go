@@ -1,0 +1,170 @@
+package ssf
+
+import (
+	"encoding/binary"
+
+	"github.com/ginway/ginway/inap"
+	"github.com/ginway/ginway/internal/number"
+	"github.com/ginway/ginway/internal/ss7number"
+	"github.com/ginway/ginway/ipssp/internal/leg"
+	"github.com/ginway/ginway/isup"
+)
+
+// This file tells the SCP what is known of a call (§11.20 and annex A.1).
+
+// initialDP returns the operation for the call as it is suspended. The gap that the call has passed may be nil.
+func (s *ssf) initialDP(passed *gap) inap.InitialDP {
+	op := inap.InitialDP{
+		ServiceKey: s.Service.INAP.ServiceKey,
+		Event:      s.At,
+		Calling:    s.setup.CallingNumber(s.Plan),
+		Category:   s.setup.CallerCategory(),
+		Options:    s.initialOptions(),
+	}
+	op.OriginalCalled, op.Redirecting, op.Redirection = leg.History(s.Plan, s.setup.Diversions)
+	op.Called, op.Dialled = s.initialNumbers()
+	if s.held.Kind == leg.Release {
+		op.Cause = new(s.held.Cause.ISUP())
+	}
+	if passed != nil {
+		op.Options.Gapped = passed.control()
+	}
+	if s.protocol() != inap.CS1 {
+		op.Mobile = s.mobileFields(op.Options.Bearer)
+	}
+	return op
+}
+
+// calledNumber returns the called address as SS7 has it, or nil for a name.
+func (s *ssf) calledNumber() *isup.Number { return ss7number.Called(s.Plan, s.setup.Called) }
+
+// initialNumbers returns calledPartyNumber and calledPartyBCDNumber. CAP has only the second for a call that a
+// subscriber has just dialled. A call from a circuit has both, since only phase 4 knows of such calls.
+func (s *ssf) initialNumbers() (called, dialled *isup.Number) {
+	called = s.calledNumber()
+	justDialled := s.At <= inap.AnalysedInformation && len(s.setup.Diversions) == 0
+	switch {
+	case s.protocol() == inap.CS1 || !justDialled || called == nil:
+		return called, nil
+	case s.fromCircuit():
+		return called, new(*called)
+	}
+	return called, called
+}
+
+// fromCircuit reports whether the call came as an IAM. One that an earlier SCP has given parameters has no number.
+func (s *ssf) fromCircuit() bool { return s.setup.IAM != nil && s.setup.IAM.Called.Digits != "" }
+
+func (s *ssf) initialOptions() *inap.Options {
+	iam := s.setup.BaseIAM()
+	o := &inap.Options{
+		LocationNumber:    fitting(s.setup.LocationNumber()),
+		AdditionalCalling: fitting(s.setup.ShownNumber(s.Plan)),
+		Bearer:            bearerOf(&iam),
+		HighLayer:         highLayerOf(iam.Optional),
+		ForwardIndicators: binary.LittleEndian.AppendUint16(nil, uint16(iam.Forward)),
+		CUGInterlock:      iam.Optional.Get(isup.CodeCUGInterlock),
+	}
+	if len(o.CUGInterlock) != interlockSize {
+		o.CUGInterlock = nil
+	}
+	o.CUGOutgoingAccess = o.CUGInterlock != nil && groupIndicator(iam.Optional) == groupWithOutgoingAccess
+	if s.Player != nil && s.protocol() != inap.CS1 {
+		o.Capabilities = []byte{0} // there is a resource, which has no address and neither speaks text nor hears speech
+	}
+	return o
+}
+
+// fitting returns a number if it is short enough for InitialDP, and else nil.
+func fitting(n *isup.Number) *isup.Number {
+	const maxDigits = 15
+	if n == nil || len(n.Digits) > maxDigits {
+		return nil
+	}
+	return n
+}
+
+// bearerOf returns the user service that an IAM prefers. If it names none, that is the usual one for its medium.
+func bearerOf(m *isup.IAM) *inap.Bearer {
+	const least, most = 2, 11
+	for _, code := range []isup.Code{isup.CodeUserServicePrime, isup.CodeUserService} {
+		if value := m.Optional.Get(code); len(value) >= least && len(value) <= most {
+			return &inap.Bearer{Capability: value}
+		}
+	}
+	service := isup.UserService{Capability: isup.CapabilityUnrestricted, Rate: isup.Rate64}
+	switch m.Medium {
+	case isup.Speech:
+		service.Capability = isup.CapabilitySpeech
+		service.Layer1 = isup.ALaw
+	case isup.Audio:
+		service.Capability = isup.CapabilityAudio
+		service.Layer1 = isup.ALaw
+	}
+	value, _ := service.MarshalBinary() // it does not fail
+	return &inap.Bearer{Capability: value}
+}
+
+// highLayerOf returns the user teleservice, or else the preferred high layer compatibility in the access transport.
+func highLayerOf(ps isup.Parameters) (value []byte) {
+	const size, highLayerElement, singleOctet = 2, 0x7d, 0x80
+	if teleservice := ps.Get(isup.CodeUserTeleservice); len(teleservice) >= size {
+		return teleservice[:size]
+	}
+	elements := ps.Get(isup.CodeAccessTransport)
+	for len(elements) >= 2 {
+		if elements[0]&singleOctet != 0 {
+			elements = elements[1:]
+			continue
+		}
+		end := min(2+int(elements[1]), len(elements))
+		if elements[0] == highLayerElement && end >= 2+size {
+			value = elements[2 : 2+size]
+		}
+		elements = elements[end:]
+	}
+	return value
+}
+
+// offeredFunctions are those of CAP 4 that the SSF has. Tones need a player.
+const (
+	offeredFunctions = inap.OffersDisconnectLeg | inap.OffersDisconnectWithArgument | inap.OffersAlertingPoint |
+		inap.OffersCollectInformation
+	offeredTones = inap.OffersPlayTone | inap.OffersWarningTones
+	// supportedPhases has the bits of phases 2, 3 and 4.
+	supportedPhases inap.Bits = 0b1110
+)
+
+func (s *ssf) mobileFields(bearer *inap.Bearer) *inap.Mobile {
+	m := &inap.Mobile{
+		IMSI:          s.call.IMSI(s.servedAddress()),
+		CallReference: s.call.Reference(),
+		Switch:        &s.Switch,
+		Time:          s.loop.Now(),
+	}
+	var service isup.UserService
+	_ = service.UnmarshalBinary(bearer.Capability) // one that cannot be read counts as speech
+	if service.Capability == isup.CapabilitySpeech || service.Capability == isup.CapabilityAudio {
+		m.Service = &inap.BasicService{Teleservice: []byte{inap.Telephony}}
+	}
+	if s.protocol() == inap.CAP4 {
+		m.Details = &inap.MobileDetails{Phases: supportedPhases, Functions: offeredFunctions}
+		m.Details.CollectAllowed = s.At <= inap.AnalysedInformation
+		if s.Player != nil {
+			m.Details.Functions |= offeredTones
+		}
+	}
+	return m
+}
+
+// servedAddress returns the subscriber that the service acts for. On a forwarded leg that is who forwarded it.
+func (s *ssf) servedAddress() number.Address {
+	diversions := s.setup.Diversions
+	switch {
+	case s.At.Terminating():
+		return s.dialled
+	case len(diversions) > 0:
+		return diversions[len(diversions)-1].From
+	}
+	return s.setup.Caller
+}

@@ -1,0 +1,302 @@
+package ssf
+
+import (
+	"cmp"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"slices"
+
+	"github.com/ginway/ginway/inap"
+	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/number"
+	"github.com/ginway/ginway/internal/ss7number"
+	"github.com/ginway/ginway/ipssp/internal/leg"
+	"github.com/ginway/ginway/isup"
+)
+
+// This file obeys or refuses the optional fields of Connect, Continue and the connections to a resource (annex A).
+
+// unobeyed lists the options that change a call or its charge, and that the SSF cannot carry out.
+var unobeyed = []struct {
+	field   config.Field
+	present func(*inap.Options) bool
+}{
+	{config.RouteList, func(o *inap.Options) bool { return len(o.Routes) > 0 }},
+	{config.ServiceInteractionIndicators, func(o *inap.Options) bool { return len(o.Interactions) > 0 }},
+	{config.BearerCapability, func(o *inap.Options) bool { return o.Bearer != nil }},
+	{config.BackwardGVNS, func(o *inap.Options) bool { return len(o.BackwardGVNS) > 0 }},
+	{config.ChargeNumber, func(o *inap.Options) bool { return o.ChargeNumber != nil }},
+	{config.OriginatingLine, func(o *inap.Options) bool { return len(o.OriginatingLine) > 0 }},
+	{config.NorthAmericanInformation, func(o *inap.Options) bool { return len(o.NorthAmerican) > 0 }},
+	{config.OptimalRouting, func(o *inap.Options) bool { return o.OptimalRouting }},
+	{config.SuppressDCSI, func(o *inap.Options) bool { return o.SuppressDCSI }},
+	{config.SuppressNCSI, func(o *inap.Options) bool { return o.SuppressNCSI }},
+	{config.SuppressOutgoingCallBarring, func(o *inap.Options) bool { return o.SuppressBarring }},
+	{config.SuspendTimer, func(o *inap.Options) bool { return o.Treatment != nil && o.Treatment.SuspendTimer != nil }},
+}
+
+// refuse returns the error for a field that cannot be obeyed, or nil if the operator has it ignored.
+func (t *Trigger) refuse(field config.Field, code inap.ErrorCode) error {
+	if slices.Contains(t.Service.INAP.Ignore, field) {
+		return nil
+	}
+	return fmt.Errorf("%w: %s cannot be obeyed, and service %s does not ignore it", code, field, t.Service.Name)
+}
+
+// check refuses options that cannot be obeyed. They may be nil.
+func (t *Trigger) check(o *inap.Options) error {
+	switch {
+	case o == nil:
+		return nil
+	case o.Leg > inap.CalledLeg:
+		return inap.UnknownLegID
+	case o.Segment > 1:
+		return t.Service.INAP.Protocol.UnknownSegment()
+	}
+	for _, u := range unobeyed {
+		if !u.present(o) {
+			continue
+		}
+		err := t.refuse(u.field, inap.UnexpectedParameter)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// take applies an operation's options, which may be nil.
+func (a *amendment) take(o *inap.Options) error {
+	err := a.check(o)
+	if err != nil || o == nil {
+		return err
+	}
+	a.setup.Category = cmp.Or(o.Category, a.setup.Category)
+	a.instructions.Quiet = a.instructions.Quiet || o.SuppressAnnouncements
+	a.takeAlertingPattern(o.AlertingPattern)
+	a.takeParameters(o)
+	err = cmp.Or(a.takeCarrier(o.Carrier), a.takeGroup(o), a.takeTreatment(o.Treatment), a.takeIndicators(o))
+	if err != nil {
+		return err
+	}
+	// These come last, since withholding the caller drops the number that they show.
+	return cmp.Or(a.takeGenericNumbers(o.GenericNumbers), a.checkSize())
+}
+
+// editIAM returns an IAM of the amendment's own, from which the call's IAMs take what a setup has no field for.
+func (a *amendment) editIAM() *isup.IAM {
+	m := a.setup.BaseIAM()
+	m.Optional = slices.Clone(m.Optional)
+	a.setup.IAM = &m
+	return &m
+}
+
+// setParameter replaces one of the IAM's. An empty value changes nothing.
+func (a *amendment) setParameter(code isup.Code, value []byte) {
+	if len(value) > 0 {
+		m := a.editIAM()
+		m.Optional = append(m.Optional.Without(code), isup.Parameter{Code: code, Value: slices.Clone(value)})
+		a.parametersSet = true
+	}
+}
+
+// setHeader replaces one of the node's own in an INVITE.
+func (a *amendment) setHeader(name, value string) {
+	others := slices.DeleteFunc(slices.Clone(a.instructions.Headers), func(h leg.Header) bool { return h.Name == name })
+	a.instructions.Headers = append(others, leg.Header{Name: name, Value: value})
+}
+
+// maxParameters is the room in bytes for an IAM's optional part, beside the numbers that the node writes itself.
+const maxParameters = 160
+
+// checkSize refuses parameters that would be left out of an IAM for want of room.
+func (a *amendment) checkSize() error {
+	if !a.parametersSet {
+		return nil
+	}
+	size := 0
+	for _, p := range a.setup.IAM.Optional {
+		size += 2 + len(p.Value)
+	}
+	if size > maxParameters {
+		return fmt.Errorf("%w: the parameters do not fit an IAM", inap.UnexpectedDataValue)
+	}
+	return nil
+}
+
+// takeParameters takes the options that are ISUP parameters as they stand.
+func (a *amendment) takeParameters(o *inap.Options) {
+	a.setParameter(isup.CodeAccessTransport, o.AccessTransport)
+	a.setParameter(isup.CodeForwardGVNS, o.ForwardGVNS)
+	if o.LocationNumber != nil {
+		value, _ := o.LocationNumber.MarshalBinary() // one that is too long is no location
+		a.setParameter(isup.CodeLocationNumber, value)
+	}
+	// With these two a resource finds the dialogue that has sent it the call. SIP has no standard place for them.
+	if len(o.CorrelationID) > 0 {
+		a.setParameter(isup.CodeCorrelationID, o.CorrelationID)
+		a.setHeader("X-Correlation-ID", hex.EncodeToString(o.CorrelationID))
+	}
+	if len(o.SCFID) > 0 {
+		a.setParameter(isup.CodeSCFID, o.SCFID)
+		a.setHeader("X-SCF-ID", hex.EncodeToString(o.SCFID))
+	}
+}
+
+func (a *amendment) takeIndicators(o *inap.Options) error {
+	switch len(o.ForwardIndicators) {
+	case 0:
+	case 2:
+		a.editIAM().Forward = isup.Forward(binary.LittleEndian.Uint16(o.ForwardIndicators))
+	default:
+		return fmt.Errorf("%w: forwardCallIndicators", inap.UnexpectedDataValue)
+	}
+	return nil
+}
+
+// takeAlertingPattern names the pattern in Alert-Info, by which a phone can choose its ring.
+func (a *amendment) takeAlertingPattern(pattern []byte) {
+	if len(pattern) == 0 {
+		return
+	}
+	const firstCategory = 4 // the values below it are levels (3GPP TS 29.002)
+	value := pattern[len(pattern)-1] & 0x0f
+	name := fmt.Sprintf("level-%d", value)
+	if value >= firstCategory {
+		name = fmt.Sprintf("category-%d", value-firstCategory+1)
+	}
+	a.setHeader("Alert-Info", "<urn:alert:service:normal>;info=alerting-"+name)
+}
+
+// takeGenericNumbers replaces those of the same kinds. An additional calling number is what the callee is shown.
+func (a *amendment) takeGenericNumbers(numbers []isup.GenericNumber) error {
+	for _, g := range numbers {
+		shown, withheld := ss7number.Read(a.Plan, &g.Number)
+		value, err := g.MarshalBinary()
+		switch {
+		case err != nil:
+			return fmt.Errorf("%w: a generic number: %w", inap.UnexpectedDataValue, err)
+		case g.Qualifier == isup.AdditionalCalling && !shown.IsZero():
+			a.setup.Shown = &leg.Shown{Number: shown, Withheld: withheld, Given: &g.Number}
+			if !a.setup.Withheld {
+				a.setup.Shown.Name = a.setup.CallerName
+			}
+		case g.Qualifier == isup.AdditionalCalling:
+			a.setup.Shown = nil
+		default:
+			m := a.editIAM()
+			sameKind := func(p isup.Parameter) bool { return isup.Parameters{p}.GenericNumber(g.Qualifier) != nil }
+			m.Optional = slices.DeleteFunc(m.Optional, sameKind)
+			m.Optional = append(m.Optional, isup.Parameter{Code: isup.CodeGenericNumber, Value: value})
+			a.parametersSet = true
+		}
+	}
+	return nil
+}
+
+// takeCarrier routes the call by a carrier's code, which follows an octet that says how the carrier was chosen.
+func (a *amendment) takeCarrier(carrier []byte) error {
+	if len(carrier) == 0 {
+		return nil
+	}
+	selection := slices.Clone(carrier[1:])
+	const threeDigitCode, oddDigits = 0x21, 0x80 // North America's plan says how many digits there are
+	if len(selection) > 0 && selection[0] == threeDigitCode {
+		selection[0] |= oddDigits
+	}
+	code := leg.ReadCarrier(a.Plan, selection)
+	if code.IsZero() {
+		return fmt.Errorf("%w: the carrier is no national network", inap.UnexpectedDataValue)
+	}
+	routing := *cmp.Or(a.setup.Called.Routing, &number.Routing{})
+	routing.Carrier = code
+	a.setup.Called.Routing = &routing
+	if given := a.instructions.Routed; given != nil {
+		a.instructions.Routed = &leg.Routed{To: a.setup.Called, Number: given.Number, Directory: given.Directory}
+	}
+	return nil
+}
+
+// The closed user group call indicator is in the optional forward call indicators (Q.763 §3.38).
+const (
+	groupBits               = 3
+	noGroup                 = 0
+	groupWithOutgoingAccess = 2
+	groupOnly               = 3
+	// interlockSize is in bytes.
+	interlockSize = 4
+)
+
+func optionalForward(ps isup.Parameters) byte {
+	value := ps.Get(isup.CodeOptionalForward)
+	if len(value) == 0 {
+		return 0
+	}
+	return value[0]
+}
+
+func groupIndicator(ps isup.Parameters) byte { return optionalForward(ps) & groupBits }
+
+func (a *amendment) setGroupIndicator(indicator byte) {
+	others := optionalForward(a.setup.BaseIAM().Optional) &^ groupBits
+	a.setParameter(isup.CodeOptionalForward, []byte{others | indicator})
+	a.instructions.ClosedGroup = indicator == groupOnly
+}
+
+// takeGroup puts the call in a closed user group, or takes it out of one.
+func (a *amendment) takeGroup(o *inap.Options) error {
+	inGroup := len(o.CUGInterlock) > 0 || a.setup.BaseIAM().Optional.Get(isup.CodeCUGInterlock) != nil
+	switch {
+	case o.Treatment != nil && o.Treatment.NonCUG:
+		m := a.editIAM()
+		m.Optional = m.Optional.Without(isup.CodeCUGInterlock)
+		a.setGroupIndicator(noGroup)
+	case len(o.CUGInterlock) != 0 && len(o.CUGInterlock) != interlockSize:
+		return fmt.Errorf("%w: cug-Interlock", inap.UnexpectedDataValue)
+	case o.CUGOutgoingAccess && inGroup:
+		a.setParameter(isup.CodeCUGInterlock, o.CUGInterlock)
+		a.setGroupIndicator(groupWithOutgoingAccess)
+	case len(o.CUGInterlock) > 0:
+		a.setParameter(isup.CodeCUGInterlock, o.CUGInterlock)
+		a.setGroupIndicator(groupOnly)
+	}
+	return nil
+}
+
+// takeTreatment takes serviceInteractionIndicatorsTwo, which may be nil (table A.4). The node has no conference, call
+// waiting, transfer or call completion of its own, so to deny those takes nothing.
+func (a *amendment) takeTreatment(t *inap.Treatment) error {
+	if t == nil {
+		return nil
+	}
+	if f := t.Forward; f != nil {
+		a.setIndicator(isup.CodeConferenceTreatment, f.Conference)
+		a.setIndicator(isup.CodeDiversionTreatment, f.Diversion)
+		a.setIndicator(isup.CodeOfferingTreatment, f.Offering)
+		if f.Diversion != 0 {
+			a.instructions.NoDiversion = f.Diversion.Denies()
+		}
+		if f.Presentation.Denies() {
+			a.withhold()
+		}
+	}
+	if t.Hold != 0 {
+		a.treatment.noHold = t.Hold.Denies()
+	}
+	if t.ConnectedNumber != 0 || t.SuppressDiversionNotice || t.SuppressTransferNotice {
+		a.treatment.conceal = true
+	}
+	// The exchange of a caller on a circuit does have those services, and the node cannot tell it of their limits.
+	if b := t.Backward; b != nil && a.fromCircuit && (b.Conference.Denies() || b.CallCompletion.Denies()) {
+		return a.refuse(config.BackwardServiceInteraction, inap.UnexpectedParameter)
+	}
+	return nil
+}
+
+func (a *amendment) setIndicator(code isup.Code, p inap.Permission) {
+	const lastOctet, valueBits = 0x80, 3
+	if p != 0 {
+		a.setParameter(code, []byte{lastOctet | byte(p)&valueBits})
+	}
+}

@@ -1,0 +1,168 @@
+package ssf
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/ginway/ginway/inap"
+	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/number"
+	"github.com/ginway/ginway/ipssp/internal/announce"
+	"github.com/ginway/ginway/ipssp/internal/leg"
+	"github.com/ginway/ginway/isup"
+	"github.com/ginway/ginway/sigtran/tcap"
+)
+
+// This file joins the caller to the node's own resource or to one elsewhere, and parts them (§11.10, §11.13, §11.17).
+
+// An interaction is the caller's connection to a resource. At most one of resource and temporary is set.
+type interaction struct {
+	resource  *announce.Resource
+	temporary leg.Leg
+	// tasks holds the operation that the resource is carrying out, and then those that wait.
+	tasks    []task
+	playback playback
+	input    keyCollection
+}
+
+// checkFree refuses to join the caller to a resource, unless they wait alone.
+func (s *ssf) checkFree(o *inap.Options) error {
+	switch {
+	case s.state != waitingForInstructions || s.Released() || s.callee != nil:
+		return inap.UnexpectedComponentSequence
+	case o != nil && o.Leg == inap.CalledLeg:
+		return inap.UnknownLegID
+	}
+	return s.check(o)
+}
+
+func (s *ssf) connectToResource(op inap.ConnectToResource) error {
+	err := s.checkFree(op.Options)
+	if err == nil && op.Address != nil {
+		err = s.refuse(config.IPRoutingAddress, inap.UnexpectedParameter)
+	}
+	if err == nil {
+		err = s.openResource()
+	}
+	if err != nil {
+		return err
+	}
+	s.state = waitingForEndOfUserInteraction
+	s.tssfValue = 0
+	s.startCharging(&s.charging.resource)
+	return nil
+}
+
+// openResource gives the caller early media from the node's own resource.
+func (s *ssf) openResource() error {
+	if s.Player == nil {
+		return fmt.Errorf("%w: the node has no announcements section", inap.TaskRefused)
+	}
+	resource := s.Player.Connect(&s.setup, func(signal leg.Signal) {
+		if signal.Kind == leg.Progress || signal.Kind == leg.Change {
+			s.Emit(signal)
+		}
+	})
+	if resource.Released() {
+		return inap.SystemFailure
+	}
+	resource.OnKey = func(key byte) {
+		s.pressed(key)
+		s.settle()
+	}
+	s.interaction.resource = resource
+	return nil
+}
+
+func (s *ssf) establishTemporaryConnection(invoke tcap.Invoke, op inap.TemporaryConnection) error {
+	err := cmp.Or(s.checkFree(op.Options), checkLength(op.Address))
+	if err != nil {
+		return err
+	}
+	if s.setup.Offer == "" { // the resource's answer would have to be the caller's too
+		return fmt.Errorf("%w: the caller has offered no media", inap.ETCFailed)
+	}
+	next := s.amendment()
+	next.setup.Called = number.Address{}
+	next.sendTo(op.Address)
+	next.replaceCaller(op.Calling)
+	if op.OriginalCalled != nil {
+		next.replaceHistory(inap.History{OriginalCalled: op.OriginalCalled})
+	}
+	err = next.take(op.Options)
+	if err != nil {
+		return err
+	}
+	s.chargeTemporaryConnection()
+	s.state = waitingForEndOfTemporaryConnection
+	s.tssfValue = 0
+	accepted := false
+	s.interaction.temporary = s.call.Dial(new(next.amended()), func(signal leg.Signal) {
+		accepted = accepted || signal.Kind == leg.Answer || signal.Media != ""
+		if signal.Kind == leg.Release && !accepted {
+			s.dialogue.Refuse(invoke, fmt.Errorf("%w: cause %s", inap.ETCFailed, signal.Cause.Value.Describe()))
+		}
+		s.fromTemporaryConnection(signal)
+		s.settle()
+	})
+	return nil
+}
+
+// fromTemporaryConnection takes a signal of a resource elsewhere. Its answer is only early media to the caller, whose
+// call has yet to reach a destination.
+func (s *ssf) fromTemporaryConnection(signal leg.Signal) {
+	temporary := s.interaction.temporary
+	switch signal.Kind {
+	case leg.Answer:
+		temporary.Send(leg.Signal{Kind: leg.Confirm})
+		s.startCharging(&s.charging.resource)
+		s.Emit(leg.Signal{Kind: leg.Progress, Media: signal.Media})
+	case leg.Progress, leg.Alerting:
+		if signal.Media != "" {
+			s.Emit(leg.Signal{Kind: leg.Progress, Media: signal.Media})
+		}
+	case leg.Change:
+		s.Emit(signal)
+	case leg.Offer:
+		temporary.Send(leg.Deferred)
+	case leg.Release:
+		s.resourceCleared()
+	}
+}
+
+// resourceCleared takes the end of a connection that the SCP has not ended itself. The SCP has to say what follows.
+func (s *ssf) resourceCleared() {
+	s.disconnectResource()
+	if s.suspended() {
+		s.startTssf()
+	}
+}
+
+func (s *ssf) disconnectForwardConnection() error {
+	if s.state != waitingForEndOfUserInteraction && s.state != waitingForEndOfTemporaryConnection {
+		return inap.UnexpectedComponentSequence
+	}
+	s.disconnectResource()
+	return nil
+}
+
+// disconnectResource releases whichever resource the caller is joined to, and drops its tasks.
+func (s *ssf) disconnectResource() {
+	i := &s.interaction
+	switch {
+	case i.resource != nil:
+		i.resource.Send(leg.Released(isup.NormalClearing))
+	case i.temporary != nil:
+		i.temporary.Send(leg.Released(isup.NormalClearing))
+	default:
+		return
+	}
+	i.playback.stop()
+	i.input.reset()
+	*i = interaction{}
+	if s.state == waitingForEndOfUserInteraction || s.state == waitingForEndOfTemporaryConnection {
+		s.endCharging(&s.charging.resource)
+		s.state = waitingForInstructions
+		s.tssfValue = 0
+	}
+}

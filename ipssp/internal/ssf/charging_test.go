@@ -181,10 +181,10 @@ func TestCallInformationIsReportedAsEachLegEnds(t *testing.T) {
 	facts := []inap.Fact{inap.AttemptTime, inap.StopTime, inap.ConnectedTime, inap.ReleaseCause}
 	s := suspendedCall(t, "")
 	start := s.clock.Now()
-	ended := func(party inap.Leg, attempt, connected, stopped time.Duration, why isup.CauseValue) inap.Operation {
+	ended := func(party inap.Leg, attempt, connected, stopped int, why isup.CauseValue) inap.Operation {
 		return inap.InformationReport{
-			Facts: facts, Leg: party, Attempt: attempt * time.Second, Connected: connected * time.Second,
-			Stopped: start.Add(stopped * time.Second), Cause: cause.Of(why).ISUP(),
+			Facts: facts, Leg: party, Attempt: time.Duration(attempt) * time.Second, Connected: time.Duration(connected) * time.Second,
+			Stopped: start.Add(time.Duration(stopped) * time.Second), Cause: cause.Of(why).ISUP(),
 		}
 	}
 	forCallee, forCaller := inap.InformationRequest{Facts: facts}, inap.InformationRequest{Facts: facts, Leg: inap.CallingLeg}

@@ -103,8 +103,9 @@ func (a *amendment) setParameter(code isup.Code, value []byte) {
 
 // setHeader replaces one of the node's own in an INVITE.
 func (a *amendment) setHeader(name, value string) {
-	others := slices.DeleteFunc(slices.Clone(a.instructions.Headers), func(h leg.Header) bool { return h.Name == name })
-	a.instructions.Headers = append(others, leg.Header{Name: name, Value: value})
+	headers := slices.DeleteFunc(slices.Clone(a.instructions.Headers), func(h leg.Header) bool { return h.Name == name })
+	headers = append(headers, leg.Header{Name: name, Value: value})
+	a.instructions.Headers = headers
 }
 
 // maxParameters is the room in bytes for an IAM's optional part, beside the numbers that the node writes itself.

@@ -177,8 +177,8 @@ func TestSSFJoinsTheCallerToAnOutsideIVR(t *testing.T) {
 	})
 	ivr := r.exchange.ExpectCall().Send(isup.CON{})
 	equal(t, "the correlation ID", fmt.Sprintf("%x", ivr.IAM.Optional.Get(isup.CodeCorrelationID)), "0021")
-	for invite.Expect(183).Body == "" {
-	}
+	invite.Expect(183) // for the question to the SCP
+	invite.Expect(183).Has("m=audio")
 	d.Send(tcap.End, inap.DisconnectForwardConnection{}, ssfConnect("70000001"))
 	ivr.ExpectRelease(isup.NormalClearing)
 	callee := r.rung("70000001").Lacks("X-Correlation-ID")

@@ -82,7 +82,7 @@ func (c *call) takeComponents(components []tcap.Component) {
 }
 
 func (c *call) takeInvoke(invoke tcap.Invoke) error {
-	op, err := c.dialogue.Protocol.Decode(invoke)
+	op, err := c.dialogue.Decode(invoke)
 	switch op := op.(type) {
 	case inap.EventReport:
 		c.eventReport(op)

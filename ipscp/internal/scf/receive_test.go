@@ -5,6 +5,7 @@ import (
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/inap"
+	"github.com/ginway/ginway/sigtran/ber"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
 
@@ -61,4 +62,14 @@ func TestCallGapTravelsApartFromAnInstruction(t *testing.T) {
 	s.failure = gin.ErrOverloaded
 	s.clock.Finish()
 	s.connected("continue: callGap; end: connect", "70000001")
+}
+
+func TestReportWithACriticalExtensionIsNotActedOn(t *testing.T) {
+	s := watched(t, inap.CS1)
+	s.tc.Take()
+	critical := ber.Construct(ber.Sequence,
+		ber.Int(ber.Integer, 1), ber.Int(ber.Enumerated, 1), ber.Construct(ber.Context|1, ber.Int(ber.Integer, 0)))
+	busy := ber.Construct(ber.Sequence, ber.Int(ber.Context|0, int64(inap.OBusy)), ber.Construct(ber.Context|5, critical))
+	s.from(tcap.Continued, inap.Raw{Code: inap.OpEventReport, Argument: busy})
+	s.sent("continue: reject")
 }

@@ -131,7 +131,7 @@ func (s *SCF) readBegin(
 		if !isInvoke {
 			continue
 		}
-		read, err := d.Protocol.Decode(invoke)
+		read, err := d.Decode(invoke)
 		switch read := read.(type) {
 		case inap.InitialDP:
 			if found || !d.Open() {

@@ -25,7 +25,9 @@ func (h History) write(w *writer, originalTag ber.Tag) (original, redirecting, r
 	if h.Redirection != nil {
 		redirection = w.octets(ber.Context|30, h.Redirection, 2)
 	}
-	return w.number(originalTag, h.OriginalCalled, maxCallingNumber), w.number(29, h.Redirecting, maxCallingNumber), redirection
+	original = w.number(originalTag, h.OriginalCalled, maxCallingNumber)
+	redirecting = w.number(29, h.Redirecting, maxCallingNumber)
+	return original, redirecting, redirection
 }
 
 func readHistory(r *reader, fs fields, original ber.Tag) History {
@@ -72,7 +74,8 @@ func (op Connect) write(w *writer) ber.Element {
 	}
 	destination := wrap(0, w.octets(ber.OctetString, op.Destination, w.maxCalledNumber()))
 	original, redirecting, redirection := op.History.write(w, 6)
-	return writeInstruction(w, connectLayout, op.Options, destination, original, calling, redirecting, redirection, display)
+	return writeInstruction(w, connectLayout, op.Options,
+		destination, original, calling, redirecting, redirection, display)
 }
 
 func readConnect(r *reader, argument ber.Element) Operation {

@@ -8,7 +8,6 @@ package inap
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -139,42 +138,4 @@ func (p Protocol) Decode(invoke tcap.Invoke) (Operation, error) {
 		return nil, fmt.Errorf("%s: %w", code, r.err)
 	}
 	return op, nil
-}
-
-// ErrUnknownOperation is wrapped by the error for an operation that the protocol, or this package, lacks.
-var ErrUnknownOperation = errors.New("unknown operation")
-
-// Refusal returns the answer to an operation that failed: the ErrorCode that err wraps, where the
-// operation reports errors, and otherwise a Reject.
-func Refusal(invoke tcap.Invoke, err error) tcap.Component {
-	code, isCode := errors.AsType[ErrorCode](err)
-	switch class := operations[Opcode(invoke.Operation.Local)].class; {
-	case errors.Is(err, ErrUnknownOperation):
-		return tcap.Reject{ID: &invoke.ID, Problem: tcap.UnrecognizedOperation}
-	case !isCode || class > failure:
-		return tcap.Reject{ID: &invoke.ID, Problem: tcap.MistypedArgument}
-	}
-	answer := tcap.Error{ID: invoke.ID, Code: tcap.Code{Local: int32(code)}}
-	if code == SystemFailure || code == TaskRefused {
-		answer.Parameter = ber.Int(ber.Enumerated, 0) // unavailableResources, or generic
-	}
-	if code == RequestedInfoError {
-		const unknownRequestedInfo = 1
-		answer.Parameter = ber.Int(ber.Enumerated, unknownRequestedInfo)
-	}
-	if code == CancelFailed {
-		answer.Parameter = cancelProblem(invoke)
-	}
-	return answer
-}
-
-// cancelProblem returns the parameter of CancelFailed, which names the operation that was not found.
-func cancelProblem(cancel tcap.Invoke) ber.Element {
-	const unknownOperation = 0
-	var r reader
-	var id tcap.InvokeID
-	if op, _ := readCancel(&r, cancel.Parameter).(Cancel); op.Invoke != nil {
-		id = *op.Invoke
-	}
-	return sequence(ber.Int(ber.Context|0, unknownOperation), ber.Int(ber.Context|1, int64(id)))
 }

@@ -14,6 +14,8 @@ import (
 type Options struct {
 	// Category is callingPartysCategory. InitialDP has a field of its own for it.
 	Category isup.Category
+	// UnknownCategory says that the category is given, and is 0.
+	UnknownCategory bool
 	// CutAndPaste is how many dialled digits to drop. The others go after the destination.
 	CutAndPaste    *int
 	GenericNumbers []isup.GenericNumber
@@ -115,7 +117,7 @@ const (
 
 // The fields of Options, which the operations' layouts share.
 var (
-	category          = bind(octetForm[isup.Category](), func(o *Options) *isup.Category { return &o.Category })
+	category          = &field[Options]{read: readCategory, write: writeCategory}
 	cutAndPaste       = bind(optionalIntegerForm(0, maxCutAndPaste), func(o *Options) **int { return &o.CutAndPaste })
 	genericNumbers    = bind(genericNumbersForm, func(o *Options) *[]isup.GenericNumber { return &o.GenericNumbers })
 	additionalCalling = bind(additionalCallingForm, func(o *Options) **isup.Number { return &o.AdditionalCalling })
@@ -163,6 +165,18 @@ var (
 	usiInformation    = octetsOption(func(o *Options) *[]byte { return &o.USIInformation })
 	extensions        = bind(extensionsForm, func(o *Options) *[]Extension { return &o.Extensions })
 )
+
+func readCategory(r *reader, e ber.Element, o *Options) {
+	b := r.octets(e)
+	if len(b) > 0 {
+		o.Category = isup.Category(b[0])
+		o.UnknownCategory = o.Category == 0
+	}
+}
+
+func writeCategory(_ *writer, tag ber.Tag, o *Options) ber.Element {
+	return when(o.Category != 0 || o.UnknownCategory, optional(tag, []byte{byte(o.Category)}))
+}
 
 // readOptions returns an argument's options, or nil if it has none.
 func readOptions(r *reader, l layout[Options], fs fields) *Options {

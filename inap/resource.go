@@ -112,6 +112,10 @@ func (DisconnectForwardConnection) Opcode() Opcode { return OpDisconnectForwardC
 func (DisconnectForwardConnection) write(*writer) ber.Element { return ber.Element{} }
 
 func readDisconnectWithArgument(r *reader, argument ber.Element) Operation {
-	r.oneSegment(r.argument(argument).get(1))
+	fs := r.argument(argument)
+	r.oneSegment(fs.get(1))
+	if readLeg(r, fs.get(0)) > CalledLeg {
+		r.fail(UnknownLegID)
+	}
 	return DisconnectForwardConnection{}
 }

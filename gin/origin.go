@@ -11,7 +11,7 @@ type Origin struct {
 	// IMSI is that of the served subscriber: the caller, or the called party at a terminating point, or the
 	// party who forwarded the call.
 	IMSI string `json:"imsi,omitempty"`
-	// Location is a number that stands for where the served subscriber is.
+	// Location is a number that stands for where the served subscriber is, or else the caller.
 	Location Address `json:"location,omitempty"`
 	// Redirecting is the last party that sent the call on.
 	Redirecting Address `json:"redirecting,omitempty"`

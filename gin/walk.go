@@ -88,6 +88,8 @@ type Walk struct {
 	// Clock makes an element's Timeout run through all that is tried in its place, in whole seconds. Without
 	// it, each of those gets the whole Timeout.
 	Clock func() time.Time
+	// Spelt, if it is set, takes the lookup's place for an address that an Alias service has made of the dialled one.
+	Spelt Lookup
 
 	lookup Lookup
 	frames []frame
@@ -135,7 +137,7 @@ func (w *Walk) Branch() *Walk {
 		outer = append(outer, frame{invoked: slices.Clone(w.passed)})
 	}
 	return &Walk{
-		Clock: w.Clock, lookup: w.lookup, outer: outer, shared: w.shared, contacts: w.contacts,
+		Clock: w.Clock, Spelt: w.Spelt, lookup: w.lookup, outer: outer, shared: w.shared, contacts: w.contacts,
 		parallel: w.parallel || w.forking,
 	}
 }
@@ -351,7 +353,9 @@ func (w *Walk) end(end End) Step {
 // resolve invokes the next service that the address in hand has to pass, or else rings it.
 func (w *Walk) resolve() Step {
 	var services []Invocation
-	if w.lookup != nil {
+	if w.isSpelt() {
+		services = w.Spelt(w.address)
+	} else if w.lookup != nil {
 		services = w.lookup(w.address)
 	}
 	for _, invocation := range services {
@@ -371,13 +375,19 @@ func (w *Walk) resolve() Step {
 
 func (w *Walk) via() (hops []Hop) {
 	for _, f := range slices.Concat(w.outer, w.frames) {
-		if len(f.elements) == 0 || len(f.invoked) == 0 || f.invoked[len(f.invoked)-1].Alias {
+		if len(f.elements) == 0 || len(f.invoked) == 0 {
 			continue
 		}
 		hop := Hop{f.invoked[len(f.invoked)-1].Called, f.after}
-		if last := len(hops) - 1; last >= 0 && hops[last].From == hop.From {
+		last := len(hops) - 1
+		sameAddress := last >= 0 && hops[last].From == hop.From
+		switch {
+		case f.isAlias() && sameAddress && hops[last].After == nil:
+			hops = hops[:last] // the service before it only let the call through, as a prepaid one does
+		case f.isAlias():
+		case sameAddress:
 			hops[last].After = cmp.Or(hop.After, hops[last].After) // two services of one address
-		} else {
+		default:
 			hops = append(hops, hop)
 		}
 	}
@@ -394,23 +404,10 @@ func (w *Walk) inherit(s Step) Step {
 				s.Timeout = left
 			}
 			s.CallerName = cmp.Or(at.CallerName, s.CallerName)
-			if at.RoutingNumber != "" && w.spelling(at.ID) == w.spelling(w.address) {
+			if at.RoutingNumber != "" && w.lookup.spelling(at.ID) == w.lookup.spelling(w.address) {
 				s.RoutingNumber = at.RoutingNumber
 			}
 		}
 	}
 	return w.meter(s)
-}
-
-// spelling returns the one spelling that the lookup gives an address, or the address itself if it passes no service.
-func (w *Walk) spelling(a Address) Address {
-	if w.lookup == nil {
-		return a
-	}
-	for _, invocation := range w.lookup(a) {
-		if invocation.Called != "" {
-			return invocation.Called
-		}
-	}
-	return a
 }

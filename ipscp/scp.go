@@ -142,6 +142,11 @@ func (s *SCP) Lookup(caller, dialled, called number.Address) []gin.Invocation {
 	return s.host.Lookup(caller, dialled, called)
 }
 
+// LookupSpelt is Lookup for an address that a service such as speed dial has made of the dialled one.
+func (s *SCP) LookupSpelt(caller, dialled, called number.Address) []gin.Invocation {
+	return s.host.LookupSpelt(caller, dialled, called)
+}
+
 // Invoke calls a service for a call.
 func (s *SCP) Invoke(ctx context.Context, name string, r gin.Request) (gin.Response, error) {
 	return s.host.Invoke(ctx, name, r)

@@ -15,44 +15,43 @@ import (
 
 type prepaid struct {
 	sync.Mutex
-	credit time.Duration
-	spent  map[gin.Address]time.Duration // by payer, with what their calls have reserved
-	grants map[string]grant              // by call and destination
-}
-
-type grant struct {
-	payer gin.Address
-	talk  time.Duration
+	credit   time.Duration
+	spent    map[gin.Address]time.Duration // by payer, with what their calls have reserved
+	reserved map[string]time.Duration      // by call and destination
+	payers   map[string]gin.Address        // likewise
+	reported map[string]bool               // by report
 }
 
 func (p *prepaid) Invoke(_ context.Context, call gin.Request) (gin.Response, error) {
 	p.Lock()
 	defer p.Unlock()
 	key, payer := call.CallID+string(call.Called), cmp.Or(call.Redirecting, call.Caller)
-	g := cmp.Or(p.grants[key], grant{payer, min(p.credit-p.spent[payer], time.Hour)})
-	if payer == "" || g.talk <= 0 {
+	talk := cmp.Or(p.reserved[key], min(p.credit-p.spent[payer], time.Hour))
+	if payer == "" || talk <= 0 {
 		return gin.Route(gin.End{Status: 402, Cause: 21, Text: "No credit"}.Address()), nil
 	}
-	if _, repeat := p.grants[key]; !repeat && !call.DryRun {
-		p.grants[key] = g
-		p.spent[payer] += g.talk
+	if p.reserved[key] == 0 && !call.DryRun { // a repeat reserves nothing more
+		p.reserved[key], p.payers[key] = talk, payer
+		p.spent[payer] += talk
 	}
-	return gin.Response{Elements: []gin.Element{{ID: call.Called, MaxDuration: g.talk, Report: true}}}, nil
+	return gin.Response{Elements: []gin.Element{{ID: call.Called, MaxDuration: talk, Report: true}}}, nil
 }
 
-// Report gives back what the call did not use. A repeat finds no grant, and changes nothing.
+// Report charges the talk in place of the reservation. Two attempts with one callId have a report each.
 func (p *prepaid) Report(_ context.Context, r gin.Report) error {
 	p.Lock()
 	defer p.Unlock()
-	if g, open := p.grants[r.CallID+string(r.Called)]; open {
-		p.spent[g.payer] -= g.talk - time.Duration(r.Seconds)*time.Second
-		delete(p.grants, r.CallID+string(r.Called))
+	if key := r.CallID + string(r.Called); !p.reported[r.ID] {
+		p.reported[r.ID] = true
+		p.spent[p.payers[key]] += time.Duration(r.Seconds)*time.Second - p.reserved[key]
+		delete(p.reserved, key)
 	}
 	return nil
 }
 
 func main() {
 	credit, _ := time.ParseDuration(os.Getenv("CREDIT") + "s") // without it, nobody has any
-	p := &prepaid{credit: credit, spent: map[gin.Address]time.Duration{}, grants: map[string]grant{}}
+	p := &prepaid{credit: credit, spent: map[gin.Address]time.Duration{}, reserved: map[string]time.Duration{},
+		payers: map[string]gin.Address{}, reported: map[string]bool{}}
 	log.Fatal(http.ListenAndServe("127.0.0.1:"+os.Getenv("PORT"), gin.Handler(p)))
 }

@@ -18,6 +18,8 @@ type Query struct {
 	// Key is an InitialDP's service key, or nil. It counts at the dialled address.
 	Key  *inap.ServiceKey
 	Case Case
+	// Spelt says that the address is what a service such as speed dial has made of the dialled one.
+	Spelt bool
 }
 
 // A Case is the part of a call that a switch asks about: the MO, MF and MT cases of 3GPP TS 29.078.
@@ -36,6 +38,11 @@ const (
 // Lookup returns the services that a call passes at an address: the one dialled, or a later one.
 func (h *Host) Lookup(caller, dialled, called number.Address) []gin.Invocation {
 	return h.LookupFor(Query{Caller: caller, Dialled: dialled}, called)
+}
+
+// LookupSpelt is Lookup for an address that a service such as speed dial has made of the dialled one.
+func (h *Host) LookupSpelt(caller, dialled, called number.Address) []gin.Invocation {
+	return h.LookupFor(Query{Caller: caller, Dialled: dialled, Spelt: true}, called)
 }
 
 // LookupFor is Lookup for a call that a switch has described.
@@ -66,9 +73,14 @@ func (h *Host) LookupFor(q Query, called number.Address) (all []gin.Invocation) 
 	}
 	dialling, diallingAt := len(all), 0
 	zone(h.zones[service.ScreeningZone])
+	// A call to a lent number has met its triggers already, in the dialogue that lent it.
+	spelt := q.Spelt && h.exclusive(q.Caller, q.Dialled) == nil
+	meets := func(t *config.Trigger) bool {
+		return q.meets(t, called, first || h.followsCall(t) || (spelt && len(t.Called) > 0))
+	}
 	numberTaken := false
 	for _, triggers := range h.triggers {
-		i := slices.IndexFunc(triggers, func(t *config.Trigger) bool { return q.meets(t, called, first || h.followsCall(t)) })
+		i := slices.IndexFunc(triggers, meets)
 		if i < 0 {
 			continue
 		}
@@ -89,7 +101,7 @@ func (h *Host) LookupFor(q Query, called number.Address) (all []gin.Invocation) 
 	return all
 }
 
-// meets reports whether a call meets a trigger at an address. first says that the address is the dialled one.
+// meets reports whether a call meets a trigger at an address. first says that it counts as the dialled one.
 func (q *Query) meets(t *config.Trigger, called number.Address, first bool) bool {
 	byCaller := len(t.Caller) > 0 && !t.At.Terminating()
 	switch {

@@ -202,6 +202,11 @@ func (p *Parts) whatIf(r *console.Request) (v whatIfView, err error) {
 	first := x.draw(func() (*gin.Walk, gin.Step) {
 		w := gin.NewWalk(lookup)
 		w.Clock = func() time.Time { return x.now }
+		if r.User.Is(console.Operator) {
+			w.Spelt = func(a gin.Address) []gin.Invocation {
+				return p.Host.LookupSpelt(caller, dialled, p.Plan.Parse(string(a)))
+			}
+		}
 		return w, w.Start(x.request.Called)
 	}, nil)
 	who := cmp.Or(caller.String(), "A caller with no number")

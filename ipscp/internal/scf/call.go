@@ -78,6 +78,7 @@ func newCall(s *SCF, o Opening, op inap.InitialDP) *call {
 	c.walk.canFork = c.canFork
 	c.walk.stack = []*level{{walk: gin.NewWalk(c.lookup)}}
 	c.walk.current().Clock = s.Loop.Now
+	c.walk.current().Spelt = c.lookupSpelt
 	c.identifyParties()
 	return c
 }

@@ -28,6 +28,8 @@ type charging struct {
 	// talk is nil until a metered destination answers. answered and ended are its times, as far as they are known.
 	talk            *gin.Talk
 	answered, ended time.Time
+	// renewal is the grant that is due once the switch's message has been read, unless that ends the talk.
+	renewal time.Duration
 	// callerGone says that the call is over, but for its charging report.
 	callerGone bool
 	// timer releases a call that has rung or talked for too long.
@@ -163,33 +165,32 @@ func (c *call) endTalk() {
 	}
 	ch.talk = nil
 	ch.ended = time.Time{}
+	ch.renewal = 0
 	ch.timer.Stop()
 }
 
 // chargingReport takes an ApplyChargingReport.
 func (c *call) chargingReport(op inap.ChargingReport) {
 	ch := &c.charging
-	if c.state == ringing && ch.granted && (op.Used > 0 || op.Active) { // the report of the answer was lost
-		c.answer(c.Loop.Now().Add(-op.Used))
+	used := op.Used + op.BeforeSwitch
+	if c.state == ringing && ch.granted && used > 0 { // the report of the answer was lost
+		c.answer(c.Loop.Now().Add(-used))
 	}
 	ch.granted = false
 	if ch.talk == nil || ch.limit == 0 {
 		return
 	}
-	used := op.Used + op.BeforeSwitch
 	if op.Expired {
 		used = ch.limit
 	} else if elapsed := c.Loop.Now().Sub(ch.answered); elapsed > maxCallPeriod+releaseGrace {
 		used = elapsed
 	}
-	if !op.Active {
-		ch.ended = ch.answered.Add(used)
-	}
+	ch.ended = ch.answered.Add(used)
 	switch left := ch.limit - used; {
 	case c.state == awaitingChargingReport:
 		c.resume()
 	case op.Active && left >= minCallPeriod:
-		c.applyCharging(left)
+		ch.renewal = left
 	case op.Active:
 		ch.ended = ch.answered.Add(ch.limit)
 		c.release(limitReached)
@@ -198,6 +199,18 @@ func (c *call) chargingReport(op inap.ChargingReport) {
 	default: // the report of the hang-up is to follow
 		c.releaseAfter(releaseGrace, cause.Of(isup.NormalClearing))
 	}
+}
+
+// renewGrant lets a talk go on after a charging report. It waits for the end of the switch's message, because a
+// report calls the leg active by default, even if the report of its hang-up comes next.
+func (c *call) renewGrant() {
+	ch := &c.charging
+	if ch.renewal == 0 || !c.dialogue.Open() {
+		return
+	}
+	c.applyCharging(ch.renewal)
+	ch.renewal = 0
+	ch.ended = time.Time{}
 }
 
 // closeMeter sends the reports that services have asked for. Only its first call counts.

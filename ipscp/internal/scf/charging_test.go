@@ -213,3 +213,29 @@ func TestLentNumberLeavesTheLimitWithTheDialogue(t *testing.T) {
 	s.sent("end: releaseCall")
 	s.reported(gin.ResultAnswered, 60, gin.ByLimit)
 }
+
+// A switch that leaves out legActive has said that the leg is active.
+func TestActiveLegThatEndsInTheSameMessageIsChargedAsReported(t *testing.T) {
+	used := inap.ChargingReport{Used: 5 * time.Second, Active: true}
+	s := talked(t, inap.CAP2, time.Second)
+	s.from(tcap.Continued, used, calleeLeaves)
+	s.sent("end: continue")
+	s.reported(gin.ResultAnswered, 5, gin.ByCallee)
+
+	s = talked(t, inap.CAP2, time.Second)
+	s.from(tcap.Finished, used, callerLeaves)
+	s.reported(gin.ResultAnswered, 5, gin.ByCaller)
+
+	s = prepaid(t, inap.CAP2)
+	s.tc.Take()
+	s.from(tcap.Continued, inap.ChargingReport{Active: true}, inap.EventReport{Event: inap.OBusy})
+	s.sent("end: continue")
+	s.reported(gin.ResultBusy, 0, gin.ByCallee)
+
+	s = talked(t, inap.CAP2, 5*time.Second)
+	s.from(tcap.Continued, used) // alone, so the talk does go on
+	s.sent("continue: applyCharging")
+	s.clock.Advance(10 * time.Second)
+	s.from(tcap.UserAborted)
+	s.reported(gin.ResultAnswered, 15, gin.ByCaller)
+}

@@ -9,6 +9,7 @@ import (
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/record"
 	"github.com/ginway/ginway/internal/ss7number"
+	"github.com/ginway/ginway/ipscp/internal/host"
 	"github.com/ginway/ginway/isup"
 )
 
@@ -102,7 +103,11 @@ func (c *call) instructionFor(step gin.Step, to number.Address) (inap.Operation,
 	if !allowed {
 		return nil, isup.ExchangeRoutingError
 	}
-	return inap.Connect{Destination: *called, History: history}, 0
+	op := inap.Connect{Destination: *called, History: history}
+	if history.Redirecting != nil && c.query.Case == host.Terminating && c.dialogue.Protocol != inap.CS1 {
+		op.Options = &inap.Options{ApplyOCSI: true} // or the callee's forward would escape their own prepaid service
+	}
+	return op, 0
 }
 
 // canFork reports whether a fork can ring at once, behind a routing number. After a refusal it cannot, since one

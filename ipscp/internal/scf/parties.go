@@ -54,7 +54,7 @@ func (c *call) identifyParties() {
 	switch {
 	case op.Event.Terminating() || op.Event == termAttempt || op.Event == facilitySelectedAndAvailable:
 		c.query.Case = host.Terminating
-	case op.Redirecting != nil || op.Redirection != nil:
+	case isForwarded(op.History):
 		c.query.Case = host.Forwarded
 		c.query.Caller = c.read(c.lastRedirecting())
 	}
@@ -65,6 +65,12 @@ func (c *call) identifyParties() {
 		c.caller = c.query.Caller
 	}
 	c.record.Caller = c.caller.String()
+}
+
+// isForwarded reports whether a call has been forwarded. Some switches give every call redirection information,
+// with a counter of zero.
+func isForwarded(h inap.History) bool {
+	return h.Redirecting != nil || (h.Redirection != nil && (h.Redirection.Count > 0 || h.OriginalCalled != nil))
 }
 
 // lastRedirecting returns the party who forwarded the call to the switch, or nil. After a single forward, a
@@ -93,12 +99,22 @@ func (c *call) dial(to number.Address) bool {
 	return len(c.services) > 0 || subscribes(to) || subscribes(c.caller) || subscribes(c.query.Caller)
 }
 
-// lookup leaves out the services that are in another SCP, which only the IP-SSP can hand a call to.
 func (c *call) lookup(a gin.Address) []gin.Invocation {
 	if a == c.address {
 		return c.services
 	}
-	all := c.Services.LookupFor(c.query, c.parse(a))
+	return c.servicesAt(a, c.query)
+}
+
+func (c *call) lookupSpelt(a gin.Address) []gin.Invocation {
+	q := c.query
+	q.Spelt = true
+	return c.servicesAt(a, q)
+}
+
+// servicesAt leaves out the services that are in another SCP, which only the IP-SSP can hand a call to.
+func (c *call) servicesAt(a gin.Address, q host.Query) []gin.Invocation {
+	all := c.Services.LookupFor(q, c.parse(a))
 	return slices.DeleteFunc(all, func(i gin.Invocation) bool { return !c.Services.Has(i.Service) })
 }
 
@@ -141,16 +157,19 @@ func (c *call) request(step gin.Step, traits host.Traits) *gin.Request {
 	return r
 }
 
-// location returns a number that stands for where the served party is, or the zero address. The InitialDP's own
-// location number is the caller's, so it counts only if they are that party.
+// location returns a number that stands for where the served party is, or else the caller. It is the zero address if
+// there is none. The InitialDP's own location number is the caller's.
 func (c *call) location() number.Address {
 	var own, mobile, register *isup.Number
-	if options := c.initial.Options; options != nil && c.query.Case == host.Originating {
+	if options := c.initial.Options; options != nil {
 		own = options.LocationNumber
 	}
 	if l := c.mobile().Location; l != nil {
 		mobile = l.Number
 		register = l.VLR
 	}
-	return cmp.Or(c.read(mobile), c.read(own), c.read(register))
+	if c.query.Case == host.Originating {
+		return cmp.Or(c.read(mobile), c.read(own), c.read(register))
+	}
+	return cmp.Or(c.read(mobile), c.read(register), c.read(own))
 }

@@ -36,6 +36,7 @@ func (c *call) receive(in tcap.Indication) {
 		c.played(record.Failed)
 	}
 	c.takeComponents(in.Components)
+	c.renewGrant()
 }
 
 // switchLost gives up a dialogue that the switch does not answer in. It may still hear a ReleaseCall.

@@ -176,6 +176,7 @@ func TestServedPartyFollowsTheCase(t *testing.T) {
 	check(inap.CollectedInfo, inap.History{Redirecting: forwarder}, host.Forwarded, "+4540000008")
 	check(inap.CollectedInfo, inap.History{OriginalCalled: forwarder, Redirection: once}, host.Forwarded, "+4540000008")
 	check(inap.CollectedInfo, inap.History{Redirection: once}, host.Forwarded, "")
+	check(inap.CollectedInfo, inap.History{Redirection: &isup.Redirection{}}, host.Originating, "+4520000001")
 	check(inap.TermAttemptAuthorized, inap.History{Redirecting: forwarder}, host.Terminating, "+4520000001")
 }
 
@@ -237,4 +238,32 @@ func TestFullSCFReleasesOnlyCallsThatItWouldDecideOn(t *testing.T) {
 		s.begin(op)
 		s.sent(want)
 	}
+}
+
+func TestCalleesForwardMeetsTheirOriginatingTriggersInCAP(t *testing.T) {
+	applies := func(p inap.Protocol, at inap.Event) bool {
+		op := served(t, p, initialDP(at), graphs{first: {{ID: a}}}).connected("end: connect", "70000001")
+		return op.Options != nil && op.Options.ApplyOCSI
+	}
+	if !applies(inap.CAP2, inap.TBusy) || !applies(inap.CAP4, inap.TNoAnswer) {
+		t.Error("a forward has no oCSIApplicable")
+	}
+	if applies(inap.CAP4, inap.OBusy) || applies(inap.CAP4, inap.TermAttemptAuthorized) || applies(inap.CS1, inap.TBusy) {
+		t.Error("oCSIApplicable is set on the caller's side, for a translation, or in INAP")
+	}
+}
+
+func TestCallersLocationStandsInForTheServedMobiles(t *testing.T) {
+	op := initialDP(inap.CollectedInfo)
+	op.Redirecting = national("40000008")
+	op.Options = &inap.Options{LocationNumber: national("33000000")}
+	check := func(want gin.Address) {
+		t.Helper()
+		if got := served(t, inap.CAP3, op, everyEdge).requests[0].Location; got != want {
+			t.Errorf("the location is %q, want %s", got, want)
+		}
+	}
+	check("tel:+4533000000")
+	op.Mobile = &inap.Mobile{Location: &inap.Location{VLR: national("29000000")}}
+	check("tel:+4529000000")
 }

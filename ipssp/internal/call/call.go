@@ -23,6 +23,8 @@ import (
 type Services interface {
 	// Lookup returns the services that a call passes at an address: the one dialled, or a later one.
 	Lookup(caller, dialled, called number.Address) []gin.Invocation
+	// LookupSpelt is Lookup for an address that a service such as speed dial has made of the dialled one.
+	LookupSpelt(caller, dialled, called number.Address) []gin.Invocation
 	// Ask calls a service by name. It returns at once, and runs then in the loop, within the time that the
 	// service is allowed.
 	Ask(l *loop.Loop, name string, r *gin.Request, then func(gin.Response, error))
@@ -71,7 +73,8 @@ type Call struct {
 	// controls counts the SCPs that may still add to the record.
 	controls int
 	// from is the caller, as services know them.
-	from number.Address
+	from    number.Address
+	dialled number.Address
 	// meter is nil for a call that is refused on arrival.
 	meter *gin.Meter
 	// cutOff says that the node has ended the call because it is stopping.
@@ -135,9 +138,12 @@ func (c *Call) start(a *leg.Arrival) {
 	c.calls[c] = struct{}{}
 	c.pic.Take(bcsm.Setup)
 	c.pic.Take(bcsm.Route)
-	walk := gin.NewWalk(c.lookup(a.Caller, a.Called))
-	walk.Redirects, walk.Clock = a.Network == gin.SIP, c.Loop.Now
 	c.from = a.Caller
+	c.dialled = a.Called
+	walk := gin.NewWalk(c.lookup)
+	walk.Spelt = c.lookupSpelt
+	walk.Redirects = a.Network == gin.SIP
+	walk.Clock = c.Loop.Now
 	c.meter = walk.Meter()
 	a.OnLeg = func(l record.Leg) { c.record.Use(l, c.Loop.Now()) }
 	c.callee = c.walker(walk, c.uri(a.Called))(&a.Setup, c.fromCallee)
@@ -153,10 +159,12 @@ func (s *Switch) ReleaseAll() {
 
 func (c *Call) uri(a number.Address) gin.Address { return gin.Address(c.Plan.URI(a)) }
 
-func (c *Call) lookup(caller, dialled number.Address) gin.Lookup {
-	return func(a gin.Address) []gin.Invocation {
-		return c.Services.Lookup(caller, dialled, c.Plan.Parse(string(a)))
-	}
+func (c *Call) lookup(a gin.Address) []gin.Invocation {
+	return c.Services.Lookup(c.from, c.dialled, c.Plan.Parse(string(a)))
+}
+
+func (c *Call) lookupSpelt(a gin.Address) []gin.Invocation {
+	return c.Services.LookupSpelt(c.from, c.dialled, c.Plan.Parse(string(a)))
 }
 
 // callID returns what services know the call by.

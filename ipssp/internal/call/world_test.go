@@ -169,6 +169,10 @@ func (graphService) Lookup(_, _, called number.Address) []gin.Invocation {
 	return []gin.Invocation{{Service: "graph", Called: "tel:+45" + onService}}
 }
 
+func (g graphService) LookupSpelt(caller, dialled, called number.Address) []gin.Invocation {
+	return g.Lookup(caller, dialled, called)
+}
+
 func (g graphService) Ask(l *loop.Loop, _ string, _ *gin.Request, then func(gin.Response, error)) {
 	l.Go(func() func() { return func() { then(gin.Response{Elements: g}, nil) } })
 }

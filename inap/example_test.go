@@ -1,11 +1,13 @@
 package inap_test
 
 import (
+	"errors"
 	"fmt"
 	"log"
 
 	"github.com/ginway/ginway/inap"
 	"github.com/ginway/ginway/isup"
+	"github.com/ginway/ginway/sigtran/ber"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
 
@@ -43,4 +45,44 @@ func ExampleRefusal() {
 	answer := inap.Refusal(empty, err).(tcap.Error)
 	fmt.Println(inap.ErrorCode(answer.Code.Local))
 	// Output: missingParameter
+}
+
+// An SCP reads the extension in which a vendor's switch names the caller's tariff.
+func ExampleExtension() {
+	tariff := tcap.Code{Local: 7}
+	question, err := inap.CS1.Invoke(1, inap.InitialDP{ServiceKey: 20, Options: &inap.Options{
+		Extensions: []inap.Extension{{Type: tariff, Value: ber.Primitive(ber.OctetString, []byte("evening"))}},
+	}})
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	// An InitialDP has them in its Options. This is the way that serves for any operation.
+	extensions, err := inap.CS1.Extensions(question)
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, x := range extensions {
+		if x.Type == tariff {
+			fmt.Printf("the tariff is %s\n", x.Value.Content)
+		}
+	}
+	// Output: the tariff is evening
+}
+
+// An SCP sends MoveLeg, which has no type in this package, and a switch takes it as it came.
+func ExampleRaw() {
+	const moveLeg inap.Opcode = 93
+	leg := ber.Construct(ber.Context|0, ber.Primitive(ber.Context|0, []byte{2}))
+	invoke, err := inap.CAP4.Invoke(1, inap.Raw{Code: moveLeg, Argument: ber.Construct(ber.Sequence, leg)})
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	_, err = inap.CAP4.Decode(invoke)
+	if errors.Is(err, inap.ErrUnknownOperation) {
+		raw := inap.RawOf(invoke)
+		fmt.Printf("%s % x\n", raw.Code, raw.Argument.Append(nil))
+	}
+	// Output: moveLeg 30 05 a0 03 80 01 02
 }

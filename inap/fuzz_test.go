@@ -105,7 +105,6 @@ func (d drawer) information() inap.Information {
 
 // operations returns one of each that has an argument.
 func (d drawer) operations() []inap.Operation {
-	const tenth = 100 * time.Millisecond
 	criteria := inap.Criteria{Called: maybe(d, d.number()), Key: new(d.key())}
 	var events []inap.Arming
 	for range d.upTo(1, 30) {
@@ -144,7 +143,8 @@ func (d drawer) operations() []inap.Operation {
 func TestWhatIsWrittenIsReadBack(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
 		p := rapid.SampledFrom(all).Draw(t, "protocol")
-		for _, op := range (drawer{t, p}).operations() {
+		d := drawer{t, p}
+		for _, op := range append(d.operations(), d.withOptions()...) {
 			if !p.Has(op.Opcode()) {
 				continue
 			}
@@ -153,7 +153,8 @@ func TestWhatIsWrittenIsReadBack(t *testing.T) {
 				t.Fatal(err)
 			}
 			got, err := p.Decode(invoke)
-			if diff := cmp.Diff(op, got, cmpopts.EquateEmpty()); err != nil || diff != "" {
+			diff := cmp.Diff(op, got, cmpopts.EquateEmpty(), cmp.AllowUnexported(ber.OID{}))
+			if err != nil || diff != "" {
 				t.Fatal(err, diff)
 			}
 		}

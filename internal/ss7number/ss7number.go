@@ -26,13 +26,13 @@ func Called(plan number.Plan, a number.Address) *isup.Number {
 	return &isup.Number{Nature: isup.Nature(nature), Plan: isup.PlanE164, Digits: digits}
 }
 
-// maxPartyDigits is what fits the ten bytes that a calling or redirecting number may have.
-const maxPartyDigits = 16
+// MaxPartyDigits is what fits the ten bytes that a calling or redirecting number may have.
+const MaxPartyDigits = 16
 
 // Party returns an address as a redirecting or original called number, or nil if SS7 cannot carry it.
 func Party(plan number.Plan, a number.Address, withheld bool) *isup.Number {
 	n := Called(plan, a)
-	if n == nil || len(n.Digits) > maxPartyDigits {
+	if n == nil || len(n.Digits) > MaxPartyDigits {
 		return nil
 	}
 	if withheld {

@@ -186,18 +186,23 @@ func (s *Setup) ShownNumber(plan number.Plan) *isup.Number {
 }
 
 // vouchAsBefore keeps the screening of a number that is the one that came, which may be nil. This node vouches
-// for no more than the last one did.
+// for no more than the last one did. One that is not in E.164 also keeps its nature and its plan.
 func vouchAsBefore(plan number.Plan, n, came *isup.Number) {
 	now, _ := ss7number.Read(plan, n)
 	before, _ := ss7number.Read(plan, came)
-	if came != nil && now.Identity() == before.Identity() {
-		n.Screening = came.Screening
+	if came == nil || now.Identity() != before.Identity() {
+		return
+	}
+	n.Screening = came.Screening
+	if n.Nature == isup.UnknownNature && n.Digits == came.Digits { // such as an extension in a private plan
+		n.Nature = came.Nature
+		n.Plan = came.Plan
 	}
 }
 
 // routeParameters returns an IAM's parameters for where a call has been, and how far it may still go.
 func routeParameters(plan number.Plan, s *Setup) (ps isup.Parameters) {
-	original, last, redirection := History(plan, s.Diversions)
+	original, last, redirection := s.History(plan)
 	if len(s.Diversions) == 0 && s.Addressee.Number != "" && s.Addressee.Number != s.Called.Number {
 		original = ss7number.Party(plan, s.Addressee, false)
 	}

@@ -2,6 +2,7 @@ package leg
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/ginway/ginway/internal/number"
@@ -13,6 +14,8 @@ import (
 type Instructions struct {
 	// Routed is nil unless the SCP's destination is to go in an IAM exactly as it was given.
 	Routed *Routed
+	// History is nil unless the SCP has said where a call has been that had no diversions of its own.
+	History *GivenHistory
 	// Headers go in the INVITE to any SIP callee.
 	Headers Headers
 	// Quiet says that no announcement is to be played if the call fails.
@@ -32,7 +35,24 @@ func (s *Setup) Instructed() Instructions {
 	return *s.Instructions
 }
 
-// Routed is a called party number that says more than an address can: it has a routing number, or a special nature.
+// A GivenHistory holds SS7's three parameters as an SCP gave them. Any of them may be nil, and then stays absent.
+type GivenHistory struct {
+	// For is what they stand for. A call that is diverted again leaves them behind.
+	For                   []Diversion
+	Original, Redirecting *isup.Number
+	Redirection           *isup.Redirection
+}
+
+// History returns SS7's three parameters for where the call has been.
+func (s *Setup) History(plan number.Plan) (original, last *isup.Number, r *isup.Redirection) {
+	if given := s.Instructed().History; given != nil && slices.Equal(given.For, s.Diversions) {
+		return given.Original, given.Redirecting, given.Redirection
+	}
+	return History(plan, s.Diversions)
+}
+
+// Routed is a called party number that says more than an address can: it has a routing number, a special nature, or
+// one of ISUP's indicators.
 type Routed struct {
 	// To is the address that it stands for. A call that is sent anywhere else leaves it behind.
 	To     number.Address
@@ -59,15 +79,7 @@ func (r *Routed) write(plan number.Plan) (*isup.Number, isup.Parameters) {
 // Routed is nil for a plain E.164 number.
 func ReadDestination(plan number.Plan, n isup.Number, called number.Address) (number.Address, *Routed) {
 	if !holdsRoutingNumber(n) {
-		to := readCalled(plan, &isup.IAM{Called: n})
-		if to.Identity() == called.Identity() {
-			to = called // with any routing that it came with
-		}
-		isPlain := n.Nature == isup.Subscriber || n.Nature == isup.National || n.Nature == isup.International
-		if isPlain && n.Plan <= isup.PlanE164 {
-			return to, nil
-		}
-		return to, &Routed{To: to, Number: n}
+		return readUnported(plan, n, called)
 	}
 
 	r := &Routed{Number: n}
@@ -81,6 +93,7 @@ func ReadDestination(plan number.Plan, n isup.Number, called number.Address) (nu
 		n.Digits = prefix
 	case n.Nature == isup.NationalRouting || n.Nature == isup.NetworkSpecificRouting:
 		r.To = called
+		routing.Nature = number.Nature(n.Nature) // for a route that rewrites the directory number
 		r.Directory = ss7number.Called(plan, called)
 		if r.Directory != nil {
 			r.Directory.Flag = true // as Q.763 §3.86 has it
@@ -96,6 +109,25 @@ func ReadDestination(plan number.Plan, n isup.Number, called number.Address) (nu
 	routing.Number = routingNumber(plan, n)
 	r.To.Routing = routing
 	return r.To, r
+}
+
+// readUnported is ReadDestination for a number that holds no routing number.
+func readUnported(plan number.Plan, n isup.Number, called number.Address) (number.Address, *Routed) {
+	to := readCalled(plan, &isup.IAM{Called: n})
+	if to.Identity() == called.Identity() {
+		to = called // with any routing that it came with
+	}
+	isPlain := n.Nature == isup.Subscriber || n.Nature == isup.National || n.Nature == isup.International
+	if !isPlain || n.Plan > isup.PlanE164 {
+		return to, &Routed{To: to, Number: n}
+	}
+	usual := ss7number.Called(plan, to)
+	if usual == nil || to.Routing != nil || (!n.Flag && !n.Complete) {
+		return to, nil
+	}
+	usual.Flag = n.Flag
+	usual.Complete = n.Complete
+	return to, &Routed{To: to, Number: *usual}
 }
 
 // holdsRoutingNumber reports whether a called number's nature or its hexadecimal digits mark a routing number.

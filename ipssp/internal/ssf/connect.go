@@ -48,6 +48,7 @@ func (s *ssf) connect(op inap.Connect) error {
 		return inap.UnknownLegID
 	}
 	destination, err := s.destination(op)
+	err = cmp.Or(err, checkParties(op.Calling, op.OriginalCalled, op.Redirecting))
 	if err != nil {
 		return err
 	}
@@ -88,6 +89,16 @@ func (s *ssf) destination(op inap.Connect) (isup.Number, error) {
 func checkLength(destination isup.Number) error {
 	if n := len(destination.Digits); n == 0 || n > isup.MaxDigits {
 		return fmt.Errorf("%w: the destination has %d digits", inap.UnexpectedDataValue, n)
+	}
+	return nil
+}
+
+// checkParties refuses a number that is too long to name a party in an IAM. Any of them may be nil.
+func checkParties(parties ...*isup.Number) error {
+	for _, n := range parties {
+		if n != nil && len(n.Digits) > ss7number.MaxPartyDigits {
+			return fmt.Errorf("%w: a party's number has %d digits", inap.UnexpectedDataValue, len(n.Digits))
+		}
 	}
 	return nil
 }
@@ -146,7 +157,8 @@ func (a *amendment) amended() leg.Setup {
 	setup := a.setup
 	i := a.instructions
 	i.Diverted = len(setup.Diversions)
-	if setup.Instructions != nil || i.Routed != nil || len(i.Headers) > 0 || i.Quiet || i.NoDiversion || i.ClosedGroup {
+	changesSignalling := i.Routed != nil || i.History != nil || len(i.Headers) > 0
+	if setup.Instructions != nil || changesSignalling || i.Quiet || i.NoDiversion || i.ClosedGroup {
 		setup.Instructions = &i
 	}
 	return setup
@@ -170,6 +182,7 @@ func (a *amendment) forwardBy(served number.Address) {
 		return
 	}
 	a.treatment.forwarder = served
+	a.instructions.History = nil // the next SCP needs all three fields to tell who forwards
 	diversions := a.setup.Diversions
 	if len(diversions) == 0 || diversions[len(diversions)-1].From.Identity() != served.Identity() {
 		a.setup.Diversions = append(slices.Clip(diversions), leg.Diversion{From: served.Party()})
@@ -209,6 +222,12 @@ func (a *amendment) replaceHistory(h inap.History) {
 	}
 	latest.From = cmp.Or(latest.From, a.setup.Called.Party())
 	a.setup.Diversions = all
+	a.instructions.History = nil
+	if len(old) == 0 {
+		a.instructions.History = &leg.GivenHistory{
+			For: all, Original: h.OriginalCalled, Redirecting: h.Redirecting, Redirection: h.Redirection,
+		}
+	}
 }
 
 // replaceParty changes who diverted a call. A party that was withheld stays so.

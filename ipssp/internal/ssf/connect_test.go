@@ -12,6 +12,7 @@ import (
 	"github.com/ginway/ginway/ipssp/internal/leg"
 	"github.com/ginway/ginway/ipssp/internal/media"
 	"github.com/ginway/ginway/isup"
+	"github.com/ginway/ginway/sigtran/ber"
 	"github.com/ginway/ginway/sigtran/tcap"
 )
 
@@ -176,6 +177,97 @@ func TestHistoryFieldsReplaceOnlyTheirOwn(t *testing.T) {
 				fmt.Sprint(row.original, " ", row.redirecting, " ", row.count))
 		})
 	}
+}
+
+func TestIAMHasOnlyTheHistoryThatWasGiven(t *testing.T) {
+	for name, given := range map[string]inap.History{
+		"the dialled number": {OriginalCalled: national("88000001")},
+		"who redirects":      {Redirecting: national("88000001")},
+		"two parties and a count of one": {
+			OriginalCalled: national("31"), Redirecting: national("32"), Redirection: &isup.Redirection{Count: 1},
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := plainCall(t, inap.CAP2)
+			s.scp(tcap.Finished, inap.Connect{Destination: *national("40000001"), History: given})
+			ps := s.iam().Optional
+			same(t, "the original number", ps.Number(isup.CodeOriginalCalledNumber), given.OriginalCalled)
+			same(t, "the redirecting number", ps.Number(isup.CodeRedirectingNumber), given.Redirecting)
+			var redirection []byte
+			if given.Redirection != nil {
+				redirection, _ = given.Redirection.MarshalBinary()
+			}
+			same(t, "the redirection", ps.Get(isup.CodeRedirection), redirection)
+
+			setup := s.callee.setup
+			setup.Diversions = append(setup.Diversions, leg.Diversion{From: number.Of(desk)})
+			same(t, "who redirects next", s.iam().Optional.Number(isup.CodeRedirectingNumber), national("70000001"))
+		})
+	}
+}
+
+func TestPartyThatNoIAMCanNameIsRefused(t *testing.T) {
+	s := plainCall(t, inap.CS1)
+	eighteenDigits := append([]byte{3, 0x10}, make([]byte, 9)...)
+	connect, err := inap.CS1.Invoke(1, toDesk)
+	if err != nil {
+		t.Fatal(err)
+	}
+	connect.Parameter.Content = ber.Primitive(ber.Context|29, eighteenDigits).Append(connect.Parameter.Content)
+	s.scp(tcap.Continued, inap.RawOf(connect))
+	s.sent("continue: unexpectedDataValue")
+}
+
+func TestDestinationKeepsItsIndicators(t *testing.T) {
+	given := isup.Number{Nature: isup.International, Plan: isup.PlanE164, Digits: "4540000001", Flag: true, Complete: true}
+	s := plainCall(t, inap.CAP2)
+	s.scp(tcap.Finished, inap.Connect{Destination: given})
+	want := isup.Number{Nature: isup.National, Plan: isup.PlanE164, Digits: "40000001", Flag: true, Complete: true}
+	same(t, "the called number", s.iam().Called, want)
+}
+
+func TestRoutingNumberKeepsItsNatureOnARouteThatRewrites(t *testing.T) {
+	given := isup.Number{Nature: isup.NationalRouting, Plan: isup.PlanE164, Digits: "1015"}
+	s := plainCall(t, inap.CS1)
+	s.scp(tcap.Finished, inap.Connect{Destination: given})
+	setup := s.callee.setup
+	setup.Called = (&config.Route{Strip: 3, Prefix: "0"}).Rewrite(setup.Called)
+	concatenating := plan
+	concatenating.Portability.Method = number.ConcatenatedNumber
+	m, _ := leg.ToIAM(concatenating, setup)
+	same(t, "the called number", m.Called, given)
+}
+
+func TestExtensionThatCallsKeepsItsPrivatePlan(t *testing.T) {
+	extension := &isup.Number{Nature: isup.UnknownNature, Plan: 5, Digits: "2001", Screening: isup.NetworkProvided}
+	s := plainCall(t, inap.CS1)
+	s.scp(tcap.Finished, inap.Connect{Destination: *national("40000001"), Calling: extension})
+	same(t, "the calling number", s.iam().Calling, extension)
+}
+
+func TestUnknownCategoryReplacesTheCallers(t *testing.T) {
+	for _, change := range []func(*Trigger, *leg.Setup){nil, asIAM()} {
+		s, _ := callIn(t, inap.CAP2, inap.CollectedInfo, change)
+		s.scp(tcap.Finished, connectWith(inap.Options{UnknownCategory: true}))
+		same(t, "the category", s.iam().Category, 0)
+	}
+}
+
+func TestEveryGenericNumberReachesTheIAM(t *testing.T) {
+	s, _ := callIn(t, inap.CAP2, inap.CollectedInfo,
+		asIAM(isup.Parameter{Code: isup.CodeGenericNumber, Value: []byte{1, 3, 0x10, 0x99}}))
+	s.scp(tcap.Finished, connectWith(inap.Options{GenericNumbers: []isup.GenericNumber{
+		{Qualifier: isup.AdditionalCalled, Number: *national("11")},
+		{Qualifier: isup.AdditionalCalled, Number: *national("22")},
+		{Qualifier: isup.AdditionalCalling, Number: isup.Number{Presentation: isup.Restricted}},
+	}}))
+	var got [][]byte
+	for _, p := range s.iam().Optional {
+		if p.Code == isup.CodeGenericNumber {
+			got = append(got, p.Value)
+		}
+	}
+	same(t, "the generic numbers", got, [][]byte{{1, 3, 0x10, 0x11}, {1, 3, 0x10, 0x22}, {6, 0, 4}})
 }
 
 func TestForwardMeetsTheSubscribersOwnTriggersOnlyIfAsked(t *testing.T) {

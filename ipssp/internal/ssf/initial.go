@@ -1,7 +1,9 @@
 package ssf
 
 import (
+	"cmp"
 	"encoding/binary"
+	"strings"
 
 	"github.com/ginway/ginway/inap"
 	"github.com/ginway/ginway/internal/number"
@@ -21,7 +23,7 @@ func (s *ssf) initialDP(passed *gap) inap.InitialDP {
 		Category:   s.setup.CallerCategory(),
 		Options:    s.initialOptions(),
 	}
-	op.OriginalCalled, op.Redirecting, op.Redirection = leg.History(s.Plan, s.setup.Diversions)
+	op.OriginalCalled, op.Redirecting, op.Redirection = s.setup.History(s.Plan)
 	op.Called, op.Dialled = s.initialNumbers()
 	if s.held.Kind == leg.Release {
 		op.Cause = new(s.held.Cause.ISUP())
@@ -42,6 +44,9 @@ func (s *ssf) calledNumber() *isup.Number { return ss7number.Called(s.Plan, s.se
 // subscriber has just dialled. A call from a circuit has both, since only phase 4 knows of such calls.
 func (s *ssf) initialNumbers() (called, dialled *isup.Number) {
 	called = s.calledNumber()
+	if s.fromCircuit() {
+		called = asReceived(called, s.setup.IAM.Called)
+	}
 	justDialled := s.At <= inap.AnalysedInformation && len(s.setup.Diversions) == 0
 	switch {
 	case s.protocol() == inap.CS1 || !justDialled || called == nil:
@@ -50,6 +55,20 @@ func (s *ssf) initialNumbers() (called, dialled *isup.Number) {
 		return called, new(*called)
 	}
 	return called, called
+}
+
+// asReceived gives a called number, which may be nil, what only the IAM can say of it: the end of pulsing, the
+// internal network number indicator and a nature outside E.164.
+func asReceived(called *isup.Number, received isup.Number) *isup.Number {
+	if called == nil || !strings.HasSuffix(received.Digits, called.Digits) {
+		return called
+	}
+	if received.Nature > isup.International && received.Digits == called.Digits {
+		return &received
+	}
+	called.Complete = received.Complete
+	called.Flag = received.Flag
+	return called
 }
 
 // fromCircuit reports whether the call came as an IAM. One that an earlier SCP has given parameters has no number.
@@ -69,10 +88,26 @@ func (s *ssf) initialOptions() *inap.Options {
 		o.CUGInterlock = nil
 	}
 	o.CUGOutgoingAccess = o.CUGInterlock != nil && groupIndicator(iam.Optional) == groupWithOutgoingAccess
-	if s.Player != nil && s.protocol() != inap.CS1 {
+	if s.protocol() == inap.CS1 { // the other fields are not in CS-1
+		return o
+	}
+	o.Treatment = treatmentOf(iam.Optional)
+	if s.Player != nil {
 		o.Capabilities = []byte{0} // there is a resource, which has no address and neither speaks text nor hears speech
 	}
 	return o
+}
+
+// treatmentOf returns the limits that an earlier service has set on conferences and diversions, or nil.
+func treatmentOf(ps isup.Parameters) *inap.Treatment {
+	forward := inap.ForwardTreatment{
+		Conference: inap.Permission(firstOctet(ps, isup.CodeConferenceTreatment) & indicatorBits),
+		Diversion:  inap.Permission(firstOctet(ps, isup.CodeDiversionTreatment) & indicatorBits),
+	}
+	if forward == (inap.ForwardTreatment{}) {
+		return nil
+	}
+	return &inap.Treatment{Forward: &forward}
 }
 
 // fitting returns a number if it is short enough for InitialDP, and else nil.
@@ -86,11 +121,9 @@ func fitting(n *isup.Number) *isup.Number {
 
 // bearerOf returns the user service that an IAM prefers. If it names none, that is the usual one for its medium.
 func bearerOf(m *isup.IAM) *inap.Bearer {
-	const least, most = 2, 11
-	for _, code := range []isup.Code{isup.CodeUserServicePrime, isup.CodeUserService} {
-		if value := m.Optional.Get(code); len(value) >= least && len(value) <= most {
-			return &inap.Bearer{Capability: value}
-		}
+	named := cmp.Or(bearerIn(m.Optional, isup.CodeUserServicePrime), bearerIn(m.Optional, isup.CodeUserService))
+	if named != nil {
+		return named
 	}
 	service := isup.UserService{Capability: isup.CapabilityUnrestricted, Rate: isup.Rate64}
 	switch m.Medium {
@@ -105,25 +138,71 @@ func bearerOf(m *isup.IAM) *inap.Bearer {
 	return &inap.Bearer{Capability: value}
 }
 
-// highLayerOf returns the user teleservice, or else the preferred high layer compatibility in the access transport.
-func highLayerOf(ps isup.Parameters) (value []byte) {
-	const size, highLayerElement, singleOctet = 2, 0x7d, 0x80
-	if teleservice := ps.Get(isup.CodeUserTeleservice); len(teleservice) >= size {
-		return teleservice[:size]
+// bearerIn returns the user service in a parameter, or nil.
+func bearerIn(ps isup.Parameters, code isup.Code) *inap.Bearer {
+	const least, most = 2, 11
+	value := ps.Get(code)
+	if len(value) < least || len(value) > most {
+		return nil
 	}
+	return &inap.Bearer{Capability: value}
+}
+
+// The information elements of Q.931 that say what a terminal needs, and the sizes in bytes that CAP has room for.
+const (
+	lowLayerElement  = 0x7c
+	highLayerElement = 0x7d
+	maxLowLayer      = 16
+	highLayerSize    = 2
+)
+
+// accessElements returns the contents of the information elements of one kind in the access transport, in order.
+// It skips those that are shorter than least, and cuts the others to most.
+func accessElements(ps isup.Parameters, kind byte, least, most int) (all [][]byte) {
+	const singleOctet, headerSize = 0x80, 2
 	elements := ps.Get(isup.CodeAccessTransport)
-	for len(elements) >= 2 {
+	for len(elements) >= headerSize {
 		if elements[0]&singleOctet != 0 {
 			elements = elements[1:]
 			continue
 		}
-		end := min(2+int(elements[1]), len(elements))
-		if elements[0] == highLayerElement && end >= 2+size {
-			value = elements[2 : 2+size]
+		end := min(headerSize+int(elements[1]), len(elements))
+		content := elements[headerSize:end]
+		if elements[0] == kind && len(content) >= least {
+			all = append(all, content[:min(len(content), most)])
 		}
 		elements = elements[end:]
 	}
-	return value
+	return all
+}
+
+// highLayerOf returns the user teleservice, or else the preferred high layer compatibility, which is the last.
+func highLayerOf(ps isup.Parameters) []byte {
+	if teleservice := ps.Get(isup.CodeUserTeleservice); len(teleservice) >= highLayerSize {
+		return teleservice[:highLayerSize]
+	}
+	all := accessElements(ps, highLayerElement, highLayerSize, highLayerSize)
+	if len(all) == 0 {
+		return nil
+	}
+	return all[len(all)-1]
+}
+
+// addCompatibility adds what only CAP 4 has a place for: the low layer, and what a call may fall back to.
+func addCompatibility(d *inap.MobileDetails, ps isup.Parameters) {
+	if bearerIn(ps, isup.CodeUserServicePrime) != nil {
+		d.Bearer2 = bearerIn(ps, isup.CodeUserService)
+	}
+	if high := accessElements(ps, highLayerElement, highLayerSize, highLayerSize); len(high) > 1 {
+		d.HighLayer2 = high[0]
+	}
+	low := accessElements(ps, lowLayerElement, 1, maxLowLayer)
+	if len(low) > 0 {
+		d.LowLayer = low[0]
+	}
+	if len(low) > 1 {
+		d.LowLayer2 = low[1]
+	}
 }
 
 // offeredFunctions are those of CAP 4 that the SSF has. Tones need a player.
@@ -149,6 +228,7 @@ func (s *ssf) mobileFields(bearer *inap.Bearer) *inap.Mobile {
 	}
 	if s.protocol() == inap.CAP4 {
 		m.Details = &inap.MobileDetails{Phases: supportedPhases, Functions: offeredFunctions}
+		addCompatibility(m.Details, s.setup.BaseIAM().Optional)
 		m.Details.CollectAllowed = s.At <= inap.AnalysedInformation
 		if s.Player != nil {
 			m.Details.Functions |= offeredTones

@@ -74,8 +74,41 @@ func TestInitialDPHasWhatTheIAMSaid(t *testing.T) {
 	same(t, "the mobile fields", op.Mobile, &inap.Mobile{
 		IMSI: imsis[caller], CallReference: []byte{1, 2}, Switch: &s.ssf.Switch, Time: s.clock.Now(),
 		Service: &inap.BasicService{Teleservice: []byte{inap.Telephony}},
-		Details: &inap.MobileDetails{Phases: supportedPhases, Functions: offeredFunctions | offeredTones, CollectAllowed: true},
+		Details: &inap.MobileDetails{
+			Phases: supportedPhases, Functions: offeredFunctions | offeredTones, CollectAllowed: true, LowLayer: []byte{0},
+		},
 	})
+}
+
+func TestInitialDPHasTheIAMsLimitsAndFallbacks(t *testing.T) {
+	_, op := callIn(t, inap.CAP4, inap.CollectedInfo, asIAM(
+		isup.Parameter{Code: isup.CodeDiversionTreatment, Value: []byte{0x82}},
+		isup.Parameter{Code: isup.CodeConferenceTreatment, Value: []byte{0x81}},
+		isup.Parameter{Code: isup.CodeUserService, Value: []byte{0x80, 0x90, 0xa3}},
+		isup.Parameter{Code: isup.CodeUserServicePrime, Value: []byte{0x91, 0x90}},
+		isup.Parameter{Code: isup.CodeAccessTransport, Value: []byte{
+			0x7c, 1, 1, 0x7c, 1, 2, 0x7d, 2, 0x91, 0x81, 0x7d, 2, 0x91, 0xe0,
+		}}))
+	same(t, "the limits", op.Options.Treatment.Forward,
+		&inap.ForwardTreatment{Conference: inap.Permitted, Diversion: inap.Denied})
+	d := op.Mobile.Details
+	same(t, "what is preferred", [][]byte{op.Options.Bearer.Capability, op.Options.HighLayer, d.LowLayer},
+		[][]byte{{0x91, 0x90}, {0x91, 0xe0}, {1}})
+	same(t, "the fallback", [][]byte{d.Bearer2.Capability, d.HighLayer2, d.LowLayer2},
+		[][]byte{{0x80, 0x90, 0xa3}, {0x91, 0x81}, {2}})
+}
+
+func TestInitialDPHasTheIndicatorsOfTheIAMsCalledNumber(t *testing.T) {
+	for _, called := range []isup.Number{
+		{Nature: isup.National, Plan: isup.PlanE164, Digits: "88000001", Complete: true, Flag: true},
+		{Nature: isup.NetworkSpecific, Plan: isup.PlanE164, Digits: "88000001"},
+		{Nature: isup.ConcatenatedRouting, Plan: isup.PlanE164, Digits: "101588000001"},
+	} {
+		_, op := callIn(t, inap.CAP4, inap.CollectedInfo, func(_ *Trigger, setup *leg.Setup) {
+			*setup = leg.FromIAM(plan, &isup.IAM{Called: called})
+		})
+		same(t, "the number", *op.Called, called)
+	}
 }
 
 func TestInitialDPOfASIPCallNamesItsBearer(t *testing.T) {

@@ -72,7 +72,7 @@ func (a *amendment) take(o *inap.Options) error {
 	if err != nil || o == nil {
 		return err
 	}
-	a.setup.Category = cmp.Or(o.Category, a.setup.Category)
+	a.takeCategory(o)
 	a.instructions.Quiet = a.instructions.Quiet || o.SuppressAnnouncements
 	a.takeAlertingPattern(o.AlertingPattern)
 	a.takeParameters(o)
@@ -82,6 +82,14 @@ func (a *amendment) take(o *inap.Options) error {
 	}
 	// These come last, since withholding the caller drops the number that they show.
 	return cmp.Or(a.takeGenericNumbers(o.GenericNumbers), a.checkSize())
+}
+
+func (a *amendment) takeCategory(o *inap.Options) {
+	a.setup.Category = cmp.Or(o.Category, a.setup.Category)
+	if o.UnknownCategory { // in a setup, zero leaves the category to the IAM
+		a.setup.Category = 0
+		a.editIAM().Category = 0
+	}
 }
 
 // editIAM returns an IAM of the amendment's own, from which the call's IAMs take what a setup has no field for.
@@ -172,28 +180,36 @@ func (a *amendment) takeAlertingPattern(pattern []byte) {
 
 // takeGenericNumbers replaces those of the same kinds. An additional calling number is what the callee is shown.
 func (a *amendment) takeGenericNumbers(numbers []isup.GenericNumber) error {
+	var others isup.Parameters
 	for _, g := range numbers {
-		shown, withheld := ss7number.Read(a.Plan, &g.Number)
 		value, err := g.MarshalBinary()
 		switch {
 		case err != nil:
 			return fmt.Errorf("%w: a generic number: %w", inap.UnexpectedDataValue, err)
-		case g.Qualifier == isup.AdditionalCalling && !shown.IsZero():
-			a.setup.Shown = &leg.Shown{Number: shown, Withheld: withheld, Given: &g.Number}
-			if !a.setup.Withheld {
-				a.setup.Shown.Name = a.setup.CallerName
-			}
 		case g.Qualifier == isup.AdditionalCalling:
-			a.setup.Shown = nil
+			a.show(g.Number)
 		default:
 			m := a.editIAM()
 			sameKind := func(p isup.Parameter) bool { return isup.Parameters{p}.GenericNumber(g.Qualifier) != nil }
 			m.Optional = slices.DeleteFunc(m.Optional, sameKind)
-			m.Optional = append(m.Optional, isup.Parameter{Code: isup.CodeGenericNumber, Value: value})
-			a.parametersSet = true
+			others = append(others, isup.Parameter{Code: isup.CodeGenericNumber, Value: value})
 		}
 	}
+	if len(others) > 0 {
+		m := a.editIAM()
+		m.Optional = append(m.Optional, others...)
+		a.parametersSet = true
+	}
 	return nil
+}
+
+// show takes an additional calling number. One with no digits still goes in an IAM, for its indicators.
+func (a *amendment) show(n isup.Number) {
+	shown, withheld := ss7number.Read(a.Plan, &n)
+	a.setup.Shown = &leg.Shown{Number: shown, Withheld: withheld || shown.IsZero(), Given: &n}
+	if !a.setup.Withheld {
+		a.setup.Shown.Name = a.setup.CallerName
+	}
 }
 
 // takeCarrier routes the call by a carrier's code, which follows an octet that says how the carrier was chosen.
@@ -229,18 +245,21 @@ const (
 	interlockSize = 4
 )
 
-func optionalForward(ps isup.Parameters) byte {
-	value := ps.Get(isup.CodeOptionalForward)
+// firstOctet returns zero for a parameter that is absent.
+func firstOctet(ps isup.Parameters, code isup.Code) byte {
+	value := ps.Get(code)
 	if len(value) == 0 {
 		return 0
 	}
 	return value[0]
 }
 
-func groupIndicator(ps isup.Parameters) byte { return optionalForward(ps) & groupBits }
+func groupIndicator(ps isup.Parameters) byte {
+	return firstOctet(ps, isup.CodeOptionalForward) & groupBits
+}
 
 func (a *amendment) setGroupIndicator(indicator byte) {
-	others := optionalForward(a.setup.BaseIAM().Optional) &^ groupBits
+	others := firstOctet(a.setup.BaseIAM().Optional, isup.CodeOptionalForward) &^ groupBits
 	a.setParameter(isup.CodeOptionalForward, []byte{others | indicator})
 	a.instructions.ClosedGroup = indicator == groupOnly
 }
@@ -295,9 +314,12 @@ func (a *amendment) takeTreatment(t *inap.Treatment) error {
 	return nil
 }
 
+// indicatorBits are those of a treatment indicator that hold its value.
+const indicatorBits = 3
+
 func (a *amendment) setIndicator(code isup.Code, p inap.Permission) {
-	const lastOctet, valueBits = 0x80, 3
+	const lastOctet = 0x80
 	if p != 0 {
-		a.setParameter(code, []byte{lastOctet | byte(p)&valueBits})
+		a.setParameter(code, []byte{lastOctet | byte(p)&indicatorBits})
 	}
 }

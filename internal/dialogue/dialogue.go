@@ -77,7 +77,7 @@ func (d *Dialogue) Add(c tcap.Component) { d.waiting = append(d.waiting, c) }
 // Refuse adds the error or the reject for an operation.
 func (d *Dialogue) Refuse(invoke tcap.Invoke, why error) {
 	d.OnDiscard(fmt.Errorf("refused %s: %w", inap.Opcode(invoke.Operation.Local), why))
-	d.Add(inap.Refusal(invoke, why))
+	d.Add(d.Protocol.Refusal(invoke, why))
 }
 
 // Rejected takes the Reject that TCAP has put in the place of a faulty component, and has it sent.

@@ -14,15 +14,20 @@ type billing struct {
 	// records has the data of each logical call record. open has each party's place in it, counted from 1.
 	records [][]byte
 	open    [2]int
+	// size counts the bytes in records.
+	size int
 	// rung says that there has been a destination.
 	rung   bool
 	advice []string
 }
 
-// The limits on one call's records and advice, and on the bytes in each.
+// The limits on what one call holds. An SCP may add to it with each grant.
 const (
-	maxBillingItems = 16
-	maxBillingSize  = 1024
+	maxRecords = 1024
+	maxAdvice  = 16
+	// These count the bytes of one record or advice, and of all the records.
+	maxItemSize    = 1024
+	maxRecordsSize = 16 << 10
 )
 
 var errBillingFull = fmt.Errorf("%w: the call's record has no more room", inap.TaskRefused)
@@ -46,9 +51,14 @@ func (b *billing) furnish(op inap.FurnishCharging, p inap.Protocol) error {
 	if op.Append && !isNew {
 		data = slices.Concat(b.records[*open-1], data)
 	}
-	if len(data) > maxBillingSize || (isNew && len(b.records) == maxBillingItems) {
+	size := b.size + len(data)
+	if !isNew {
+		size -= len(b.records[*open-1])
+	}
+	if len(data) > maxItemSize || size > maxRecordsSize || (isNew && len(b.records) == maxRecords) {
 		return errBillingFull
 	}
+	b.size = size
 	if isNew {
 		b.records = append(b.records, nil)
 		*open = len(b.records)
@@ -58,11 +68,12 @@ func (b *billing) furnish(op inap.FurnishCharging, p inap.Protocol) error {
 }
 
 // advise records an advice of charge. Neither SIP nor ITU's ISUP has a standard way to show one to a party.
+// A long call keeps its first ones and its latest, since a refusal would take the grant in the same message with it.
 func (b *billing) advise(op inap.SendCharging) error {
 	switch {
 	case op.Party != inap.CallingLeg && op.Party != inap.CalledLeg:
 		return inap.UnknownLegID
-	case len(b.advice) == maxBillingItems || len(op.Data)+len(op.Tariff) > maxBillingSize:
+	case len(op.Data)+len(op.Tariff) > maxItemSize:
 		return errBillingFull
 	}
 	var parts []string
@@ -81,6 +92,6 @@ func (b *billing) advise(op inap.SendCharging) error {
 	if op.Party == inap.CalledLeg {
 		party = "callee"
 	}
-	b.advice = append(b.advice, party+": "+strings.Join(parts, ", "))
+	b.advice = append(b.advice[:min(len(b.advice), maxAdvice-1)], party+": "+strings.Join(parts, ", "))
 	return nil
 }

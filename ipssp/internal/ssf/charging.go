@@ -2,8 +2,8 @@ package ssf
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/ginway/ginway/inap"
@@ -60,8 +60,23 @@ func (c *connection) granted() bool { return c.accounts[0].grant != nil || c.acc
 
 // needsSCP reports whether the SCP is owed a report, or owes a grant.
 func (c *charging) needsSCP() bool {
-	awaited := slices.ContainsFunc(c.accounts(), func(a *account) bool { return a.timer.Running() })
-	return c.granted() || awaited || c.lost
+	return c.granted() || c.call.awaitsGrant() || c.resource.awaitsGrant() || c.lost
+}
+
+// awaitsGrant reports whether a period has been reported, and the SCP has yet to give the next.
+func (a *account) awaitsGrant() bool { return a.grant == nil && a.timer.Running() }
+
+func (c *connection) awaitsGrant() bool {
+	return c.accounts[0].awaitsGrant() || c.accounts[1].awaitsGrant()
+}
+
+// stopWaiting gives up the grants that a connection has ended too soon for. One that goes on still needs them.
+func (c *connection) stopWaiting() {
+	for i := range c.accounts {
+		if a := &c.accounts[i]; a.awaitsGrant() && !c.endedAt.IsZero() {
+			a.timer.Stop()
+		}
+	}
 }
 
 // drop closes the accounts that are no longer wanted, with no report.
@@ -88,6 +103,9 @@ func (a *account) close() {
 	*a = account{}
 }
 
+// errNoWarning is only logged, since refusing the grant would cost the caller the call.
+var errNoWarning = errors.New("a grant's warning tone is left out: the node has no announcements section")
+
 func (s *ssf) applyCharging(op inap.ApplyCharging) error {
 	party := cmp.Or(op.Address.Leg, op.Party, inap.CallingLeg)
 	if party > inap.CalledLeg || op.Party > inap.CalledLeg {
@@ -98,7 +116,13 @@ func (s *ssf) applyCharging(op inap.ApplyCharging) error {
 	if a.grant != nil {
 		return fmt.Errorf("%w: a period is running", inap.TaskRefused)
 	}
-	if !c.endedAt.IsZero() && !s.Released() { // the grant is for the next connection
+	if s.Released() || (a.awaitsGrant() && !c.endedAt.IsZero()) { // the grant has crossed the connection's end
+		a.timer.Stop()
+		a.grant = &op
+		s.reportUse(a, cmp.Or(c.endedAt, s.loop.Now()), false)
+		return nil
+	}
+	if !c.endedAt.IsZero() { // the grant is for the next connection
 		c.reset()
 	}
 	err := a.planSwitch(s.loop.Now(), op.TariffSwitch)
@@ -108,15 +132,15 @@ func (s *ssf) applyCharging(op inap.ApplyCharging) error {
 	a.timer.Stop()
 	a.grant = &op
 	s.charging.lost = s.charging.lost && !s.charging.call.granted()
-	if s.Released() { // it has crossed the end of the call
-		s.reportUse(a, cmp.Or(c.endedAt, s.loop.Now()), false)
-		return nil
+	if op.Warning != nil && s.Player == nil {
+		s.OnDiscard(errNoWarning)
 	}
 	s.startPeriod(c, a)
 	return nil
 }
 
-// connectionFor returns what a grant is for. Before CAP 4 it cannot say, and is for a temporary connection if there is one.
+// connectionFor returns what a grant is for. Before CAP 4 it cannot say, and is for a temporary connection if there
+// is one.
 func (s *ssf) connectionFor(op inap.ApplyCharging) *connection {
 	if op.Address.Resource || (s.protocol() != inap.CAP4 && s.interaction.temporary != nil) {
 		return &s.charging.resource
@@ -194,10 +218,14 @@ func (s *ssf) startPeriod(c *connection, a *account) {
 	}
 	left := max(a.end().Sub(now), 0)
 	s.after(&a.timer, left, func() { s.periodOver(c, a) })
-	if w := a.grant.Warning; w != nil && left > w.Before && s.Player != nil {
-		s.after(&a.warning, left-w.Before, func() { s.startTone(s.served(), w.Bursts) })
+	if w := a.grant.Warning; w != nil && s.Player != nil {
+		s.after(&a.warning, max(left-w.Before, earliestWarning), func() { s.startTone(s.served(), w.Bursts) })
 	}
 }
+
+// earliestWarning delays the warning in a period that is too short for its lead time, so that an answer can first
+// reach the caller.
+const earliestWarning = time.Second
 
 // end returns when the grant runs out.
 func (a *account) end() time.Time { return a.start.Add(a.spent + a.grant.Period) }
@@ -207,8 +235,10 @@ func (s *ssf) periodOver(c *connection, a *account) {
 	end := a.end()
 	if !a.grant.Release {
 		s.reportUse(a, end, true)
-		s.after(&a.timer, s.Service.Timeout, func() { // a prepaid call may not run on unwatched
-			s.fail(inap.TimerExpired, fmt.Errorf("no new period within %s", s.Service.Timeout))
+		s.after(&a.timer, s.Service.Timeout, func() {
+			if c.endedAt.IsZero() { // a prepaid call may not run on unwatched
+				s.fail(inap.TimerExpired, fmt.Errorf("no new period within %s", s.Service.Timeout))
+			}
 		})
 		return
 	}
@@ -224,15 +254,16 @@ func (s *ssf) periodOver(c *connection, a *account) {
 	}
 }
 
-// endCharging takes a connection's release, and reports on its grants.
+// endCharging takes a connection's release, and reports on its grants. The wait for a grant that is on its way goes
+// on, since only its report can tell the SCP of the time since the last.
 func (s *ssf) endCharging(c *connection) {
 	if c.endedAt.IsZero() {
 		c.endedAt = s.loop.Now()
 	}
 	for i := range c.accounts {
 		a := &c.accounts[i]
-		a.timer.Stop()
 		if a.grant != nil {
+			a.timer.Stop()
 			s.charging.closed = s.charging.closed || !a.grant.Address.Resource
 			s.reportUse(a, c.endedAt, false)
 		}

@@ -228,7 +228,8 @@ func TestRecordGetsEachLegsDataAndTheAdvice(t *testing.T) {
 
 func TestFullRecordRefusesMore(t *testing.T) {
 	s := plainCall(t, inap.CS1)
-	s.scp(tcap.Continued, slices.Repeat([]inap.Operation{inap.FurnishCharging{Data: []byte{1}}}, maxBillingItems)...)
+	large := inap.FurnishCharging{Data: make([]byte, 128)}
+	s.scp(tcap.Continued, slices.Repeat([]inap.Operation{large}, maxRecordsSize/len(large.Data))...)
 	s.sent("")
 	s.scp(tcap.Continued, inap.FurnishCharging{Data: []byte{1}})
 	s.sent("continue: taskRefused")
@@ -282,4 +283,40 @@ func TestSCPMayLetAPrepaidCallGoAfterAReport(t *testing.T) {
 	s.scp(tcap.Finished)
 	s.clock.Advance(time.Hour)
 	s.stands(0, desk)
+}
+
+func TestLongCallMayHaveAdviceAndDataWithEachGrant(t *testing.T) {
+	const periods = 120
+	s := plainCall(t, inap.CS1)
+	s.scp(tcap.Continued, periodGrant, toDesk)
+	s.answer()
+	for i := range byte(periods) {
+		s.clock.Advance(time.Minute)
+		s.sent(stillActive)
+		data := []byte{i}
+		s.scp(tcap.Continued, inap.FurnishCharging{Data: data}, inap.SendCharging{Party: inap.CallingLeg, Data: data}, periodGrant)
+	}
+	s.hangUp()
+	same(t, "the number of records", len(s.result.Charging), periods)
+	same(t, "the last advice", s.result.Advice[maxAdvice-2:], []string{"caller: 0e", "caller: 77"})
+}
+
+func TestShortLastGrantStillGivesItsWarning(t *testing.T) {
+	s := suspendedCall(t, "")
+	s.scp(tcap.Continued, inap.ApplyCharging{Period: 20 * time.Second, Release: true, Warning: &inap.UsualWarning}, toDesk)
+	s.answer()
+	s.clock.Advance(earliestWarning)
+	same(t, "that the tone plays", s.stream != nil, true)
+}
+
+func TestSecondAnswerFromAServiceFurtherOnDoesNotRestartTheTime(t *testing.T) {
+	s := suspendedCall(t, "")
+	s.scp(tcap.Continued, inap.InformationRequest{Facts: []inap.Fact{inap.ConnectedTime}}, toDesk)
+	for range 2 {
+		s.answer()
+		s.clock.Advance(time.Minute)
+	}
+	s.hangUp()
+	report := s.sent("end: callInformationReport")[0].(inap.InformationReport)
+	same(t, "the time connected", report.Connected, 2*time.Minute)
 }

@@ -152,3 +152,16 @@ func TestCollectInformationGathersMoreOfTheNumber(t *testing.T) {
 		})
 	}
 }
+
+func TestAbsentSubscriberIsReportedAsBusy(t *testing.T) {
+	for at, events := range map[inap.Event][]inap.Event{
+		inap.CollectedInfo: {inap.OBusy, inap.ONoAnswer}, inap.TermAttemptAuthorized: {inap.TBusy, inap.TNoAnswer},
+	} {
+		s, _ := callIn(t, inap.CAP2, at, nil)
+		s.scp(tcap.Continued, arm(inap.Interrupt, events...), inap.Continue{})
+		s.fromCallee(leg.Released(isup.SubscriberAbsent))
+		report := s.sent("continue: eventReportBCSM")[0].(inap.EventReport)
+		same(t, "the event", report.Event, events[0])
+		same(t, "the cause", report.Cause.Value, isup.SubscriberAbsent)
+	}
+}

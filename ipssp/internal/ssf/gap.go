@@ -134,6 +134,9 @@ func (g *Gaps) meet(a attempt, now time.Time) (best *gap, passes bool) {
 	return best, true
 }
 
+// maxGapAnnouncement ends one that has no end of its own, since no SCP is there to do so.
+const maxGapAnnouncement = 3 * time.Minute
+
 // holdBack gives a call a gap's treatment. In CAP the default handling comes first, and may let the call go on.
 func (s *ssf) holdBack(g *gap) {
 	if s.protocol() != inap.CS1 && s.Service.Fallback != "" {
@@ -158,6 +161,7 @@ func (s *ssf) holdBack(g *gap) {
 		release()
 		return
 	}
+	announcement.limit = min(cmp.Or(announcement.limit, maxGapAnnouncement), maxGapAnnouncement)
 	s.monitor()
 	s.play(announcement, release)
 }

@@ -100,3 +100,11 @@ func TestGapsHaveALimit(t *testing.T) {
 		}
 	}
 }
+
+func TestGapsEndlessAnnouncementEnds(t *testing.T) {
+	endless := inap.Information{Messages: message.Messages, Duration: inap.Forever}
+	closed := gapped(t, inap.CallGap{Interval: inap.Forever, Announcement: &endless}, "")
+	s := script{benchFor(inap.CS1, inap.CollectedInfo, closed), t}
+	s.clock.Advance(maxGapAnnouncement)
+	s.stands(isup.Congestion)
+}

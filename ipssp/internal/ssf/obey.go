@@ -29,15 +29,19 @@ func (s *ssf) hear(in tcap.Indication) {
 		s.fail(inap.AbnormalProcessing, describe(in))
 		return
 	case !in.Context.IsZero() && !slices.Contains(s.Contexts, in.Context): // §14.1.1.3.1
-		s.fail(inap.NotAllowedProcedure, fmt.Errorf("the SCP answered in the context %s: list it in ss7.contexts", in.Context))
+		why := fmt.Errorf("the SCP answered in the context %s: list it in ss7.contexts", in.Context)
+		s.fail(inap.NotAllowedProcedure, why)
 		return
 	case in.Kind == tcap.Finished:
 		s.charging.expectNoGrant() // the SCP has had its report or its error, and lets the call go
 	}
+	if slices.ContainsFunc(in.Components, invokes(inap.OpConnect)) {
+		s.charging.call.stopWaiting() // a grant in this message is for the next destination
+	}
 	s.charging.closed = false
 	s.takeComponents(in.Components)
-	if s.charging.closed && !s.charging.call.granted() { // the SCP has sent the call on, and may think that its grant stands
-		s.awaitReaction(true)
+	if s.charging.closed && !s.charging.call.granted() {
+		s.awaitReaction(true) // the SCP has sent the call on, and may think that its grant stands
 	}
 	if s.suspended() && len(in.Components) > 0 && !s.done {
 		s.startTssf()
@@ -60,7 +64,7 @@ func (s *ssf) takeComponents(components []tcap.Component) {
 		switch c := c.(type) {
 		case tcap.Invoke:
 			if !s.takeInvoke(c, wasSuspended) {
-				s.awaitReaction(slices.ContainsFunc(components[i:], isGrant))
+				s.awaitReaction(slices.ContainsFunc(components[i:], invokes(inap.OpApplyCharging)))
 				return
 			}
 		case tcap.Error: // §14.1.2.2.1
@@ -81,9 +85,12 @@ func (s *ssf) takeComponents(components []tcap.Component) {
 	}
 }
 
-func isGrant(c tcap.Component) bool {
-	invoke, _ := c.(tcap.Invoke)
-	return invoke.Operation.Local == int32(inap.OpApplyCharging)
+// invokes returns a test for the components that ask for an operation.
+func invokes(operation inap.Opcode) func(tcap.Component) bool {
+	return func(c tcap.Component) bool {
+		invoke, isInvoke := c.(tcap.Invoke)
+		return isInvoke && invoke.Operation.Local == int32(operation)
+	}
 }
 
 // awaitReaction leaves the SCP in control after an error, even where the call has gone on and nothing is armed

@@ -2,12 +2,14 @@ package ssf
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/ginway/ginway/inap"
 	"github.com/ginway/ginway/internal/cause"
 	"github.com/ginway/ginway/ipssp/internal/bcsm"
 	"github.com/ginway/ginway/ipssp/internal/leg"
 	"github.com/ginway/ginway/ipssp/internal/media"
+	"github.com/ginway/ginway/isup"
 )
 
 // This file takes the signals of the two parties.
@@ -17,10 +19,12 @@ func (s *ssf) fromCallee(signal leg.Signal) {
 	if !s.relays(inap.CalledLeg, signal) {
 		return
 	}
-	point := s.pic.Take(s.pic.EventOf(signal))
+	point := s.pic.Take(s.eventOf(signal))
 	switch signal.Kind {
 	case leg.Answer:
-		s.calleeAnswered()
+		if point != 0 { // a service further on may have several parties answer in turn
+			s.calleeAnswered()
+		}
 	case leg.Accept:
 		s.setup = *s.setup.Offering(s.media.of(inap.CallingLeg).current)
 	case leg.Release:
@@ -45,9 +49,18 @@ func (s *ssf) fromCallee(signal leg.Signal) {
 	}
 }
 
+// eventOf returns what a destination's signal means. To an SCP, an absent subscriber is a busy one (§11.18.1.1).
+func (s *ssf) eventOf(signal leg.Signal) bcsm.Event {
+	event := s.pic.EventOf(signal)
+	if event == bcsm.NoAnswer && signal.Cause.Value == isup.SubscriberAbsent {
+		return bcsm.Busy
+	}
+	return event
+}
+
 // isProgress reports whether a signal tells the caller how the call is getting on.
 func isProgress(signal leg.Signal) bool {
-	return signal.Kind == leg.Progress || signal.Kind == leg.Alerting || signal.Kind == leg.Answer || signal.Kind == leg.Release
+	return slices.Contains([]leg.Kind{leg.Progress, leg.Alerting, leg.Answer, leg.Release}, signal.Kind)
 }
 
 // holdLater holds a signal that has come behind another. Mere progress does not displace ringing.
@@ -163,6 +176,7 @@ func (s *ssf) releaseCaller(release leg.Signal) {
 func (s *ssf) endCallingLeg(why cause.Cause) {
 	s.endCharging(&s.charging.call)
 	s.endCharging(&s.charging.resource)
+	s.charging.resource.stopWaiting()
 	s.reportInformation(inap.CalledLeg, why)
 	s.reportInformation(inap.CallingLeg, why)
 }
@@ -182,9 +196,10 @@ func (s *ssf) callerLeft(release leg.Signal) {
 	}
 	s.state = idle
 	s.requests = 0
+	s.tssf.Stop()
 	if s.reportSignal(point, inap.CallingLeg, release) {
 		s.suspend(release)
-	} else if !s.dialogue.Waiting() {
+	} else if !s.dialogue.Waiting() && !s.charging.call.awaitsGrant() {
 		s.dialogue.AbortFor(inap.NoReason)
 	}
 }

@@ -102,6 +102,7 @@ func (s *ssf) establishTemporaryConnection(invoke tcap.Invoke, op inap.Temporary
 		if signal.Kind == leg.Release && !accepted {
 			s.dialogue.Refuse(invoke, fmt.Errorf("%w: cause %s", inap.ETCFailed, signal.Cause.Value.Describe()))
 		}
+		s.clearedByResource = signal.Kind == leg.Release && accepted
 		s.fromTemporaryConnection(signal)
 		s.settle()
 	})
@@ -139,9 +140,11 @@ func (s *ssf) resourceCleared() {
 }
 
 func (s *ssf) disconnectForwardConnection() error {
-	if s.state != waitingForEndOfUserInteraction && s.state != waitingForEndOfTemporaryConnection {
+	joined := s.state == waitingForEndOfUserInteraction || s.state == waitingForEndOfTemporaryConnection
+	if !joined && !s.clearedByResource {
 		return inap.UnexpectedComponentSequence
 	}
+	s.clearedByResource = false
 	s.disconnectResource()
 	return nil
 }
@@ -162,6 +165,7 @@ func (s *ssf) disconnectResource() {
 	*i = interaction{}
 	if s.state == waitingForEndOfUserInteraction || s.state == waitingForEndOfTemporaryConnection {
 		s.endCharging(&s.charging.resource)
+		s.charging.resource.stopWaiting()
 		s.state = waitingForInstructions
 		s.tssfValue = 0
 	}

@@ -105,6 +105,8 @@ type ssf struct {
 	tssfValue time.Duration
 	// requests counts the points at which the call waits. Each needs a Continue of its own.
 	requests int
+	// clearedByResource says that a temporary connection has ended from the far side, which the SCP is not told.
+	clearedByResource bool
 	// answered says that some callee has.
 	answered    bool
 	treatment   treatment
@@ -121,7 +123,8 @@ type ssf struct {
 // Dialer returns the dialer that puts a call under the trigger.
 func (t *Trigger) Dialer(call Call) leg.Dialer {
 	return func(setup *leg.Setup, listener leg.Listener) leg.Leg {
-		s := &ssf{Port: leg.Port{Loop: t.Loop, Listener: listener}, Trigger: t, loop: t.Loop, call: call, setup: *setup}
+		s := &ssf{Trigger: t, loop: t.Loop, call: call, setup: *setup}
+		s.Port = leg.Port{Loop: t.Loop, Listener: listener}
 		s.dialogue = dialogue.Dialogue{Protocol: t.Service.INAP.Protocol, OnDiscard: t.OnDiscard}
 		s.dialled = setup.Called
 		s.analysed = t.At >= inap.AnalysedInformation
@@ -267,6 +270,8 @@ func (s *ssf) monitor() {
 	s.tssfValue = 0
 	s.requests = 0
 	s.tssf.Stop()
+	s.clearedByResource = false
+	s.charging.call.stopWaiting()
 }
 
 // route rings the called address, unless the SCP has asked to hear first that it has been analysed.
@@ -276,7 +281,9 @@ func (s *ssf) route() {
 	}
 	if !s.analysed {
 		s.analysed = true
-		if s.report(inap.EventReport{Event: inap.AnalysedInformation, Leg: inap.CallingLeg, Number: s.calledNumber()}) {
+		event := inap.EventReport{Event: inap.AnalysedInformation, Leg: inap.CallingLeg, Number: s.calledNumber()}
+		interrupt := s.report(event)
+		if interrupt {
 			s.suspend(leg.Signal{})
 			return
 		}
@@ -296,6 +303,7 @@ func (s *ssf) release(why cause.Cause) {
 	signal := leg.Signal{Kind: leg.Release, Cause: why}
 	s.dropCallee(signal)
 	s.releaseCaller(signal)
+	s.charging.call.stopWaiting()
 	s.state = idle
 	s.armed = nil
 }
@@ -304,7 +312,7 @@ func (s *ssf) release(why cause.Cause) {
 func (s *ssf) settle() {
 	depends := s.suspended() || s.digits.active || (s.charging.needsSCP() && !s.done && !s.Released())
 	watched := len(s.armed) > 0 || s.information.pending() || s.reaction.Running()
-	if depends || (watched && !s.Released()) {
+	if depends || (watched && !s.Released()) || s.charging.call.awaitsGrant() {
 		s.dialogue.Continue()
 		if s.dialogue.Open() {
 			return

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"slices"
+	"time"
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/number"
@@ -23,10 +24,17 @@ type control struct {
 	next []*ssf.Trigger
 }
 
+// controlTime is how long an SCP may keep a caller from the answer, beside the ring time of one destination.
+const controlTime = time.Hour
+
 // control hands the call to an SCP, in place of ringing the step's address.
 func (w *walker) control(step gin.Step, trigger *ssf.Trigger) {
 	c := w.call
 	setup := w.setupFor(step, c.Plan.Parse(string(step.Address)))
+	if step.Timeout == 0 && !w.walk.Continues(gin.NoAnswer) {
+		// Each destination has its own ring time, whose end the SCP must hear of.
+		step.Timeout = c.Limits.RingTime + controlTime
+	}
 	w.dial(step, setup, c.under(trigger, &control{call: c, walk: w.walk.Branch()}))
 }
 

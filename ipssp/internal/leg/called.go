@@ -73,7 +73,7 @@ func routingNumber(plan number.Plan, n isup.Number) number.Code {
 // writeCalled returns an IAM's called party number, or nil if ISUP cannot carry it, and the parameters that
 // go with that.
 func writeCalled(plan number.Plan, s *Setup) (*isup.Number, isup.Parameters) {
-	if given := s.Instructed().Routed; given != nil && sameRouting(given.To, s.Called) {
+	if given := s.Instructed().Routed.reaching(plan, s.Called); given != nil {
 		return given.write(plan)
 	}
 	if s.IAM != nil && isSpecial(s.IAM) && sameRouting(readCalled(plan, s.IAM), s.Called) {

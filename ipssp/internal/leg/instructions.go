@@ -61,6 +61,32 @@ type Routed struct {
 	Directory *isup.Number
 }
 
+// reaching returns the form in which an IAM calls an address, or nil if r, which may be nil, does not say. A routing
+// number that the SCP has put before the called number stays there when a route rewrites that number.
+func (r *Routed) reaching(plan number.Plan, to number.Address) *Routed {
+	if r == nil || sameRouting(r.To, to) {
+		return r
+	}
+	routing := r.To.Routing
+	if routing == nil || routing.Number.IsZero() || to.Routing == nil || *to.Routing != *routing {
+		return nil
+	}
+	if routing.Nature == number.Concatenated { // no called number can be told apart in it
+		return r
+	}
+	before, now := ss7number.Called(plan, r.To), ss7number.Called(plan, to)
+	if r.Directory != nil || before == nil || now == nil || now.Nature == isup.International {
+		return nil
+	}
+	prefix, concatenated := strings.CutSuffix(r.Number.Digits, before.Digits)
+	if !concatenated || len(prefix)+len(now.Digits) > isup.MaxDigits {
+		return nil
+	}
+	rewritten := &Routed{To: to, Number: r.Number}
+	rewritten.Number.Digits = prefix + now.Digits
+	return rewritten
+}
+
 func (r *Routed) write(plan number.Plan) (*isup.Number, isup.Parameters) {
 	var ps isup.Parameters
 	if routing := r.To.Routing; routing != nil {

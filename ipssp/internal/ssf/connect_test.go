@@ -227,15 +227,25 @@ func TestDestinationKeepsItsIndicators(t *testing.T) {
 }
 
 func TestRoutingNumberKeepsItsNatureOnARouteThatRewrites(t *testing.T) {
-	given := isup.Number{Nature: isup.NationalRouting, Plan: isup.PlanE164, Digits: "1015"}
-	s := plainCall(t, inap.CS1)
-	s.scp(tcap.Finished, inap.Connect{Destination: given})
-	setup := s.callee.setup
-	setup.Called = (&config.Route{Strip: 3, Prefix: "0"}).Rewrite(setup.Called)
-	concatenating := plan
-	concatenating.Portability.Method = number.ConcatenatedNumber
-	m, _ := leg.ToIAM(concatenating, setup)
-	same(t, "the called number", m.Called, given)
+	otherMethod := plan
+	otherMethod.Portability.Method = number.RoutingNumber
+	for _, row := range []struct {
+		nature       isup.Nature
+		digits, want string
+	}{
+		{isup.NationalRouting, "1015", "1015"},
+		{isup.ConcatenatedRouting, "101588000001", "1015088000001"},
+		{isup.National, "D12388000001", "D123088000001"},
+		{isup.National, "D12340555555", "D12340555555"},
+	} {
+		s := plainCall(t, inap.CS1)
+		given := isup.Number{Nature: row.nature, Plan: isup.PlanE164, Digits: row.digits}
+		s.scp(tcap.Finished, inap.Connect{Destination: given})
+		setup := s.callee.setup
+		setup.Called = (&config.Route{Strip: 3, Prefix: "0"}).Rewrite(setup.Called)
+		m, _ := leg.ToIAM(otherMethod, setup)
+		same(t, "the called number", m.Called, isup.Number{Nature: row.nature, Plan: isup.PlanE164, Digits: row.want})
+	}
 }
 
 func TestExtensionThatCallsKeepsItsPrivatePlan(t *testing.T) {

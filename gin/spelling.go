@@ -23,7 +23,8 @@ func (f frame) isAlias() bool {
 // isSpelt reports whether the address in hand is one for Walk.Spelt: an Alias service has named it, and no other
 // service has sent the call on.
 func (w *Walk) isSpelt() bool {
-	if w.Spelt == nil || !(slices.ContainsFunc(w.frames, frame.isAlias) || slices.ContainsFunc(w.outer, frame.isAlias)) {
+	hasAlias := slices.ContainsFunc(w.frames, frame.isAlias) || slices.ContainsFunc(w.outer, frame.isAlias)
+	if w.Spelt == nil || !hasAlias {
 		return false
 	}
 	address := w.Spelt.spelling(w.address)

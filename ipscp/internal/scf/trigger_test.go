@@ -248,8 +248,11 @@ func TestCalleesForwardMeetsTheirOriginatingTriggersInCAP(t *testing.T) {
 	if !applies(inap.CAP2, inap.TBusy) || !applies(inap.CAP4, inap.TNoAnswer) {
 		t.Error("a forward has no oCSIApplicable")
 	}
-	if applies(inap.CAP4, inap.OBusy) || applies(inap.CAP4, inap.TermAttemptAuthorized) || applies(inap.CS1, inap.TBusy) {
-		t.Error("oCSIApplicable is set on the caller's side, for a translation, or in INAP")
+	if applies(inap.CAP4, inap.OBusy) || applies(inap.CS1, inap.TBusy) {
+		t.Error("oCSIApplicable is set on the caller's side, or in INAP")
+	}
+	if applies(inap.CAP4, inap.TermAttemptAuthorized) {
+		t.Error("oCSIApplicable is set for a number that is only translated")
 	}
 }
 

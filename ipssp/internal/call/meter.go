@@ -27,9 +27,10 @@ func (w *walker) endDestination() {
 	}
 }
 
-// mayRedirectCaller reports whether the caller can be sent a 3xx. A metered call must not leave the node that way.
+// mayRedirectCaller reports whether the caller can be sent a 3xx. A call that is metered, or that an SCP may be
+// charging, must not leave the node that way.
 func (w *walker) mayRedirectCaller() bool {
-	return !w.call.pic.Active() && (w.walk == nil || !w.walk.Metered())
+	return !w.call.pic.Active() && w.call.controls == 0 && (w.walk == nil || !w.walk.Metered())
 }
 
 // report hands over the reports that services have asked for, once the call has ended.

@@ -54,3 +54,13 @@ func TestSpeedDialBehindPrepaidIsNoForward(t *testing.T) {
 	equal(t, "who forwarded the call", requests[1].Redirecting, "")
 	equal(t, "the original called address", requests[1].OriginalCalled, "")
 }
+
+func TestCallerIsNotRedirectedOutOfAnSCPsGrant(t *testing.T) {
+	r := ssfStart(t, ssfService(inap.CAP2, "timeout: 1m"))
+	invite := r.trunk.Invite("88000001", simnet.Header("Request-Disposition", "no-recurse"))
+	d, _ := r.asked(inap.CollectedInfo)
+	d.Send(tcap.Continue, inap.ApplyCharging{Period: time.Minute, Release: true}, ssfConnect("70000001"))
+	r.rung("70000001").Conclude(302, simnet.Header("Contact", "<tel:+4570000002>"))
+	r.rung("70000002").Conclude(486)
+	invite.Final(486)
+}

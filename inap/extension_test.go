@@ -57,7 +57,8 @@ func TestAbortReasonIsReadBack(t *testing.T) {
 	if want := unhex(t, "280e 060704000001010202 a0030a0102"); !slices.Equal(information.Append(nil), want) {
 		t.Errorf("wrote %x, want %x", information.Append(nil), want)
 	}
-	other := ber.Construct(ber.External, ber.MustOID("1.2.3").Element(), ber.Construct(ber.Context|0, ber.Int(ber.Enumerated, 4)))
+	other := ber.Construct(ber.External, ber.MustOID("1.2.3").Element(),
+		ber.Construct(ber.Context|0, ber.Int(ber.Enumerated, 4)))
 	if got := inap.ReadAbortReason([]ber.Element{other, information}); got != inap.TimerExpired {
 		t.Errorf("read %s", got)
 	}

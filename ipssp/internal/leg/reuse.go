@@ -20,6 +20,7 @@ var reusableCodes = map[isup.Type][]isup.Code{
 		isup.CodeCause, isup.CodeGenericNotification, isup.CodeMediumUsed,
 		isup.CodeRedirectionNumber, isup.CodeRedirectionNumberRestriction, isup.CodeCallDiversion,
 		isup.CodeConnectedNumber, isup.CodeGenericNumber, isup.CodeCallTransferNumber, isup.CodeCallHistory,
+		isup.CodeUIDAction,
 	},
 	isup.TypeANM: {
 		isup.CodeGenericNotification, isup.CodeMediumUsed,

@@ -45,7 +45,8 @@ func TestCutAndPasteKeepsTheRestOfWhatWasDialled(t *testing.T) {
 		{"70", 2, "+4570000001"}, {"1015", 0, "+45101588000001"}, {"70000002", 8, "+4570000002"}, {"", 2, "+45000001"},
 	} {
 		s := plainCall(t, inap.CS1)
-		s.scp(tcap.Finished, inap.Connect{Destination: *national(row.digits), Options: &inap.Options{CutAndPaste: &row.cut}})
+		s.scp(tcap.Finished,
+			inap.Connect{Destination: *national(row.digits), Options: &inap.Options{CutAndPaste: &row.cut}})
 		s.stands(0, row.want)
 	}
 	s := plainCall(t, inap.CS1)
@@ -93,15 +94,20 @@ func TestGivenNumberIsLeftBehindByACallThatGoesElsewhere(t *testing.T) {
 
 func TestOptionsReachTheIAM(t *testing.T) {
 	const privatePlan = 5
-	extension := isup.Number{Nature: isup.UnknownNature, Plan: privatePlan, Digits: "1234", Screening: isup.NetworkProvided}
+	extension := isup.Number{Nature: isup.UnknownNature, Plan: privatePlan, Digits: "1234",
+		Screening: isup.NetworkProvided}
 	options := inap.Options{
 		Category: 11, CUGInterlock: []byte{0, 0x45, 0, 1}, Carrier: []byte{1, 0x22, 0x21, 0x43},
 		GenericNumbers: []isup.GenericNumber{
-			{Qualifier: isup.AdditionalCalled, Number: *national("55")}, {Qualifier: isup.AdditionalCalling, Number: extension},
+			{Qualifier: isup.AdditionalCalled, Number: *national("55")},
+			{Qualifier: isup.AdditionalCalling, Number: extension},
 		},
 		Treatment: &inap.Treatment{Forward: &inap.ForwardTreatment{Diversion: inap.Denied, Presentation: inap.Denied}},
 	}
-	for name, op := range map[string]inap.Operation{"connect": connectWith(options), "continue": inap.Continue{Options: &options}} {
+	operations := map[string]inap.Operation{
+		"connect": connectWith(options), "continue": inap.Continue{Options: &options},
+	}
+	for name, op := range operations {
 		for origin, change := range map[string]func(*Trigger, *leg.Setup){"SIP": nil, "ISUP": asIAM()} {
 			t.Run(name+" from "+origin, func(t *testing.T) {
 				s, _ := callIn(t, inap.CAP3, inap.CollectedInfo, change)
@@ -118,7 +124,8 @@ func TestOptionsReachTheIAM(t *testing.T) {
 					same(t, fmt.Sprint("parameter ", code), m.Optional.Get(code), want)
 				}
 				instructions := s.callee.setup.Instructed()
-				same(t, "that it stays in its group, undiverted", instructions.ClosedGroup && instructions.NoDiversion, true)
+				same(t, "that it stays in its group, undiverted",
+					instructions.ClosedGroup && instructions.NoDiversion, true)
 			})
 		}
 	}
@@ -132,7 +139,8 @@ func TestRefusedOptionChangesNothing(t *testing.T) {
 		ignore  config.Field
 	}{
 		{inap.CS1, inap.Options{Routes: []byte{4, 1, 7}}, "unexpectedParameter", config.RouteList},
-		{inap.CS1, inap.Options{Interactions: []byte{1, 2}}, "unexpectedParameter", config.ServiceInteractionIndicators},
+		{inap.CS1, inap.Options{Interactions: []byte{1, 2}}, "unexpectedParameter",
+			config.ServiceInteractionIndicators},
 		{inap.CAP3, inap.Options{ChargeNumber: national("1")}, "unexpectedParameter", config.ChargeNumber},
 		{inap.CAP4, inap.Options{SuppressNCSI: true}, "unexpectedParameter", config.SuppressNCSI},
 		{inap.CAP4, inap.Options{Leg: 3}, "unknownLegID", ""},
@@ -145,9 +153,11 @@ func TestRefusedOptionChangesNothing(t *testing.T) {
 		s.scp(tcap.Continued, connectWith(row.options))
 		s.sent("continue: " + row.want)
 		s.scp(tcap.Finished, inap.Continue{})
-		same(t, "the call", *s.callee.setup, leg.Setup{Called: number.Of(dialled), Caller: number.Of(caller), Offer: offer})
+		same(t, "the call", *s.callee.setup,
+			leg.Setup{Called: number.Of(dialled), Caller: number.Of(caller), Offer: offer})
 		if row.ignore != "" {
-			s, _ = callIn(t, row.in, inap.CollectedInfo, func(t *Trigger, _ *leg.Setup) { t.Service.INAP.Ignore = []config.Field{row.ignore} })
+			s, _ = callIn(t, row.in, inap.CollectedInfo,
+				func(t *Trigger, _ *leg.Setup) { t.Service.INAP.Ignore = []config.Field{row.ignore} })
 			s.scp(tcap.Finished, connectWith(row.options))
 			s.stands(0, desk)
 		}
@@ -161,12 +171,14 @@ func TestHistoryFieldsReplaceOnlyTheirOwn(t *testing.T) {
 		original, redirecting string
 		count                 uint8
 	}{
-		"nothing":            {inap.History{}, "70000001", "70000001", 1},
-		"a repeat":           {inap.History{OriginalCalled: national("70000001"), Redirecting: national("70000001")}, "70000001", "70000001", 1},
+		"nothing": {inap.History{}, "70000001", "70000001", 1},
+		"a repeat": {inap.History{OriginalCalled: national("70000001"), Redirecting: national("70000001")},
+			"70000001", "70000001", 1},
 		"one more diversion": {inap.History{Redirecting: national("88000001")}, "70000001", "88000001", 2},
 		"only its count":     {inap.History{Redirection: twice}, "70000001", "88000001", 2},
 		"all of it": {
-			inap.History{OriginalCalled: national("31"), Redirecting: national("32"), Redirection: &isup.Redirection{Count: 4}}, "31", "32", 4,
+			inap.History{OriginalCalled: national("31"), Redirecting: national("32"),
+				Redirection: &isup.Redirection{Count: 4}}, "31", "32", 4,
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -219,7 +231,8 @@ func TestPartyThatNoIAMCanNameIsRefused(t *testing.T) {
 }
 
 func TestDestinationKeepsItsIndicators(t *testing.T) {
-	given := isup.Number{Nature: isup.International, Plan: isup.PlanE164, Digits: "4540000001", Flag: true, Complete: true}
+	given := isup.Number{Nature: isup.International, Plan: isup.PlanE164, Digits: "4540000001", Flag: true,
+		Complete: true}
 	s := plainCall(t, inap.CAP2)
 	s.scp(tcap.Finished, inap.Connect{Destination: given})
 	want := isup.Number{Nature: isup.National, Plan: isup.PlanE164, Digits: "40000001", Flag: true, Complete: true}

@@ -75,7 +75,8 @@ func TestInitialDPHasWhatTheIAMSaid(t *testing.T) {
 		IMSI: imsis[caller], CallReference: []byte{1, 2}, Switch: &s.ssf.Switch, Time: s.clock.Now(),
 		Service: &inap.BasicService{Teleservice: []byte{inap.Telephony}},
 		Details: &inap.MobileDetails{
-			Phases: supportedPhases, Functions: offeredFunctions | offeredTones, CollectAllowed: true, LowLayer: []byte{0},
+			Phases: supportedPhases, Functions: offeredFunctions | offeredTones, CollectAllowed: true,
+			LowLayer: []byte{0},
 		},
 	})
 }

@@ -52,6 +52,17 @@ var tolerated = []struct {
 	{"CS-2's generic name", inap.CS1, 88, "3006 820420416461", inap.Continue{Name: "Ada"}},
 	{"a generic name that is restricted", inap.CS1, 88, "3006 820421416461", inap.Continue{}},
 	{"a disconnect with an argument", inap.CAP4, 86, "3003 810101", inap.DisconnectForwardConnection{}},
+	{
+		"CAP 2's treatment of a temporary connection", inap.CAP4, inap.OpTemporaryConnection,
+		"300b 800400031007 a703820101",
+		inap.TemporaryConnection{
+			Address: *national("70"), Options: &inap.Options{Treatment: &inap.Treatment{OneWay: true}},
+		},
+	},
+	{
+		"CAP 4's segment for one", inap.CAP2, inap.OpTemporaryConnection, "3009 800400031007 870101",
+		inap.TemporaryConnection{Address: *national("70"), Options: &inap.Options{Segment: 1}},
+	},
 	{"a cancel in a segment", inap.CAP4, inap.OpCancel, "a206 800105 810101",
 		inap.Cancel{Invoke: new(tcap.InvokeID(5))}},
 	{

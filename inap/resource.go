@@ -95,12 +95,27 @@ func readTemporaryConnection(r *reader, argument ber.Element) Operation {
 		r.fail(fmt.Errorf("%w: no address", MissingParameter))
 		return nil
 	}
-	op := TemporaryConnection{Address: *address, Options: readOptions(r, temporaryLayout, fs)}
+	op := TemporaryConnection{Address: *address, Options: readTemporaryOptions(r, fs)}
 	if r.protocol != CS1 {
 		op.OriginalCalled = value[isup.Number](r, fs.get(52))
 		op.Calling = value[isup.Number](r, fs.get(53))
 	}
 	return op
+}
+
+// readTemporaryOptions takes the form of any phase of CAP. [7] is a SEQUENCE in phase 2, and an INTEGER in phase 4.
+func readTemporaryOptions(r *reader, fs fields) *Options {
+	e := fs.get(7)
+	if r.protocol == CS1 || e.IsZero() {
+		return readOptions(r, temporaryLayout, fs)
+	}
+	phase := reader{protocol: CAP4}
+	if e.Constructed {
+		phase.protocol = CAP2
+	}
+	o := readOptions(&phase, temporaryLayout, fs)
+	r.fail(phase.err)
+	return o
 }
 
 // DisconnectForwardConnection undoes ConnectToResource or TemporaryConnection.

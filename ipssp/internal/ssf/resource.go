@@ -50,7 +50,37 @@ func (s *ssf) connectToResource(op inap.ConnectToResource) error {
 	s.state = waitingForEndOfUserInteraction
 	s.tssfValue = 0
 	s.startCharging(&s.charging.resource)
+	s.loop.Later(func() { s.connectThrough(op.Options) }) // behind the resource's own progress
 	return nil
+}
+
+// The bits of the UID capability and action indicators (Q.763 §3.78 and §3.79).
+const (
+	uidBothWays  = 0x01
+	uidStopT9    = 0x02
+	uidLastOctet = 0x80
+)
+
+// connectThrough asks the exchange of a caller who has not been answered to let a resource hear them, and not to time
+// the call out meanwhile. It asks only for what the exchange has offered. The options may be nil.
+func (s *ssf) connectThrough(o *inap.Options) {
+	if s.setup.IAM == nil || s.answered {
+		return
+	}
+	offered := s.setup.IAM.Optional.Get(isup.CodeUIDCapability)
+	if len(offered) == 0 {
+		return
+	}
+	action := offered[0] & (uidBothWays | uidStopT9)
+	if o != nil && o.Treatment != nil && o.Treatment.OneWay {
+		action &^= uidBothWays
+	}
+	if action == 0 {
+		return
+	}
+	indicators := isup.Parameter{Code: isup.CodeUIDAction, Value: []byte{uidLastOctet | action}}
+	progress := isup.CPG{Event: isup.EventProgress, Optional: isup.Parameters{indicators}}
+	s.Emit(leg.Signal{Kind: leg.Progress, ISUP: progress})
 }
 
 // openResource gives the caller early media from the node's own resource.
@@ -104,6 +134,9 @@ func (s *ssf) establishTemporaryConnection(invoke tcap.Invoke, op inap.Temporary
 		}
 		s.clearedByResource = signal.Kind == leg.Release && accepted
 		s.fromTemporaryConnection(signal)
+		if signal.Kind == leg.Answer {
+			s.connectThrough(op.Options)
+		}
 		s.settle()
 	})
 	return nil

@@ -168,3 +168,26 @@ func TestCancelWithdrawsAnAnnouncement(t *testing.T) {
 	s.scp(tcap.Continued, cancel)
 	s.sent("continue: cancelled; continue: cancelFailed")
 }
+
+func TestCallersExchangeIsAskedForWhatItOffersToAResource(t *testing.T) {
+	oneWay := &inap.Options{Treatment: &inap.Treatment{OneWay: true}}
+	for name, row := range map[string]struct {
+		op            inap.Operation
+		offered, want []byte
+	}{
+		"a prompt":          {inap.ConnectToResource{}, []byte{0x83}, []byte{0x83}},
+		"an announcement":   {inap.ConnectToResource{Options: oneWay}, []byte{0x83}, []byte{0x82}},
+		"an IVR":            {toIVR, []byte{0x81}, []byte{0x81}},
+		"an older exchange": {toIVR, nil, nil},
+	} {
+		s, _ := callIn(t, inap.CAP3, inap.CollectedInfo, func(_ *Trigger, setup *leg.Setup) {
+			setup.IAM = &isup.IAM{Optional: isup.Parameters{{Code: isup.CodeUIDCapability, Value: row.offered}}}
+		})
+		s.scp(tcap.Continued, row.op)
+		if s.callee != nil {
+			s.answer()
+		}
+		last := s.heard[len(s.heard)-1]
+		same(t, "the action for "+name, isup.OptionalPart(last.ISUP).Get(isup.CodeUIDAction), row.want)
+	}
+}

@@ -56,7 +56,8 @@ func (d *Dialogue) Invoke(op inap.Operation, linked *tcap.InvokeID) (id tcap.Inv
 		return 0, false
 	}
 	invoke.Linked = linked
-	d.sent = append(slices.DeleteFunc(d.sent, func(i invocation) bool { return i.id == invoke.ID }), invocation{invoke.ID, op.Opcode()})
+	d.sent = slices.DeleteFunc(d.sent, func(i invocation) bool { return i.id == invoke.ID })
+	d.sent = append(d.sent, invocation{invoke.ID, op.Opcode()})
 	d.Add(invoke)
 	return invoke.ID, true
 }

@@ -56,11 +56,13 @@ var pics = [...]map[Event]transition{
 	},
 	SendCall: {
 		Alert: {OAlerting, inap.OTermSeized}, Answer: {OActive, inap.OAnswer}, CallerClears: {ONull, inap.OAbandon},
-		Busy: {AnalyseInformation, inap.OBusy}, NoAnswer: {AnalyseInformation, inap.ONoAnswer}, Failure: {AnalyseInformation, inap.RouteSelectFailure},
+		Busy: {AnalyseInformation, inap.OBusy}, NoAnswer: {AnalyseInformation, inap.ONoAnswer},
+		Failure: {AnalyseInformation, inap.RouteSelectFailure},
 	},
 	OAlerting: {
 		Answer: {OActive, inap.OAnswer}, CallerClears: {ONull, inap.OAbandon},
-		Busy: {AnalyseInformation, inap.OBusy}, NoAnswer: {AnalyseInformation, inap.ONoAnswer}, Failure: {AnalyseInformation, inap.RouteSelectFailure},
+		Busy: {AnalyseInformation, inap.OBusy}, NoAnswer: {AnalyseInformation, inap.ONoAnswer},
+		Failure: {AnalyseInformation, inap.RouteSelectFailure},
 	},
 	OActive: {
 		CalleeClears: {AnalyseInformation, inap.ODisconnect}, CallerClears: {ONull, inap.ODisconnect},
@@ -72,11 +74,13 @@ var pics = [...]map[Event]transition{
 	},
 	PresentCall: {
 		Alert: {TAlerting, inap.CallAccepted}, Answer: {TActive, inap.TAnswer}, CallerClears: {TNull, inap.TAbandon},
-		Busy: {SelectFacility, inap.TBusy}, NoAnswer: {SelectFacility, inap.TNoAnswer}, Failure: {SelectFacility, inap.TBusy},
+		Busy: {SelectFacility, inap.TBusy}, NoAnswer: {SelectFacility, inap.TNoAnswer},
+		Failure: {SelectFacility, inap.TBusy},
 	},
 	TAlerting: {
 		Answer: {TActive, inap.TAnswer}, CallerClears: {TNull, inap.TAbandon},
-		Busy: {SelectFacility, inap.TBusy}, NoAnswer: {SelectFacility, inap.TNoAnswer}, Failure: {SelectFacility, inap.TBusy},
+		Busy: {SelectFacility, inap.TBusy}, NoAnswer: {SelectFacility, inap.TNoAnswer},
+		Failure: {SelectFacility, inap.TBusy},
 	},
 	TActive: {
 		CalleeClears: {SelectFacility, inap.TDisconnect}, CallerClears: {TNull, inap.TDisconnect},

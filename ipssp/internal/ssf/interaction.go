@@ -51,7 +51,8 @@ func (s *ssf) promptAndCollect(invoke tcap.Invoke, op inap.PromptAndCollect) err
 			return err
 		}
 	}
-	return s.addTask(task{invoke: invoke, collect: &op, reportStart: op.ReportStart, disconnect: op.Disconnect}, op.Prompt)
+	t := task{invoke: invoke, collect: &op, reportStart: op.ReportStart, disconnect: op.Disconnect}
+	return s.addTask(t, op.Prompt)
 }
 
 func (s *ssf) addTask(t task, information inap.Information) (err error) {

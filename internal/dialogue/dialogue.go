@@ -148,21 +148,14 @@ func (d *Dialogue) send(message func(TC, ...tcap.Component) error) {
 	err := message(d.TC, components...)
 	if err != nil {
 		d.OnDiscard(err)
-		d.AbortFor(inap.AbnormalProcessing)
+		d.Abort(inap.AbnormalProcessing)
 	}
 }
 
-// AbortFor ends the dialogue with a reason, and drops what is waiting.
-func (d *Dialogue) AbortFor(reason inap.AbortReason) {
+// Abort ends the dialogue with a reason, and drops what is waiting.
+func (d *Dialogue) Abort(reason inap.AbortReason) {
 	if d.TC != nil {
 		d.TC.SetUserInformation(reason.UserInformation())
-	}
-	d.Abort()
-}
-
-// Abort ends the dialogue, and drops what is waiting.
-func (d *Dialogue) Abort() {
-	if d.TC != nil {
 		d.TC.Abort()
 	}
 	d.TC = nil

@@ -46,7 +46,7 @@ func (c *call) switchLost(reason inap.AbortReason) {
 	if c.isMetered() {
 		c.abandonControl()
 	} else {
-		c.dialogue.AbortFor(reason)
+		c.dialogue.Abort(reason)
 	}
 }
 

@@ -200,7 +200,7 @@ func (s *ssf) callerLeft(release leg.Signal) {
 	if s.reportSignal(point, inap.CallingLeg, release) {
 		s.suspend(release)
 	} else if !s.dialogue.Waiting() && !s.charging.call.awaitsGrant() {
-		s.dialogue.AbortFor(inap.NoReason)
+		s.dialogue.Abort(inap.NoReason)
 	}
 }
 

@@ -175,7 +175,7 @@ func (s *ssf) trigger(held leg.Signal) {
 	if written {
 		s.dialogue.Begin()
 	} else {
-		s.dialogue.AbortFor(inap.AbnormalProcessing)
+		s.dialogue.Abort(inap.AbnormalProcessing)
 	}
 }
 
@@ -215,7 +215,7 @@ func (s *ssf) suspended() bool { return s.state != idle && s.state != monitoring
 // fail ends the dialogue, and gives the call its default handling.
 func (s *ssf) fail(reason inap.AbortReason, why error) {
 	s.OnDiscard(fmt.Errorf("service %s: %w", s.Service.Name, why))
-	s.dialogue.AbortFor(reason)
+	s.dialogue.Abort(reason)
 	s.finish(true)
 	s.handleByDefault()
 }

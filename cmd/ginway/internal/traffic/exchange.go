@@ -98,7 +98,7 @@ func (e *Exchange) Queries(protocol inap.Protocol, ssn sccp.SSN, key inap.Servic
 			return
 		}
 		d := dialogue.Dialogue{TC: tc, Protocol: protocol, OnDiscard: func(error) {}}
-		defer d.Abort() // does nothing after the node's End
+		defer d.Abort(inap.TimerExpired) // does nothing after the node's End
 		d.Invoke(inap.InitialDP{
 			ServiceKey: key, Called: international(p.Called), Calling: international(p.caller(n)), Category: isup.OrdinaryCaller, Event: inap.CollectedInfo,
 		}, nil)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/api"
+	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/database"
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/refusal"
@@ -91,6 +92,7 @@ type settings struct {
 type Set struct {
 	Plan        number.Plan
 	Subscribers *subscriber.Directory
+	Classes     *class.Classes
 
 	api      *api.API
 	table    *database.Table[settings]

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/api"
+	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/console"
 	"github.com/ginway/ginway/internal/database"
 	"github.com/ginway/ginway/internal/feature"
@@ -31,6 +32,7 @@ type Node struct {
 	API         *api.API
 	Console     *console.Console
 	Features    *feature.Set
+	Classes     *class.Classes
 	// Mail queues a mail. Fetch gets what lies at an address that a user gave.
 	Mail  func(outbox.Mail)
 	Fetch *fetch.Client

@@ -21,12 +21,14 @@ type Form struct {
 	Zone     string `json:"zone" required:"false" doc:"An IANA time zone; UTC if empty"`
 	Email    string `json:"email" required:"false"`
 	IMSI     string `json:"imsi,omitempty" doc:"6 to 15 digits. Services and SCPs are told it"`
+	Class    string `json:"class,omitempty" doc:"The class of service. Left out, it stays as it is"`
 }
 
 // Form returns the subscriber without their password.
 func (s *Subscriber) Form() Form {
 	return Form{
 		ID: string(s.ID), Name: s.Name, Number: string(s.Number), Zone: s.Zone, Email: s.Email, IMSI: string(s.IMSI),
+		Class: s.Class,
 	}
 }
 
@@ -60,6 +62,10 @@ func (d *Directory) Read(f Form) (s *Subscriber, err error) {
 	s.IMSI = IMSI(strings.TrimSpace(f.IMSI))
 	if s.IMSI != "" && !validIMSI.MatchString(string(s.IMSI)) {
 		return nil, refusal.Invalid("imsi", "%.40q is not an IMSI: use 6 to 15 digits", s.IMSI)
+	}
+	s.Class = strings.ToLower(strings.TrimSpace(f.Class))
+	if s.Class != "" && d.HasClass != nil && !d.HasClass(s.Class) {
+		return nil, refusal.Invalid("class", "there is no class of service %.64q", s.Class)
 	}
 	if f.Password != "" {
 		s.Credentials = newCredentials(d.plan, s, f.ID, f.Password)

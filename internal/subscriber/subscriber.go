@@ -31,6 +31,8 @@ type Subscriber struct {
 	Zone   string      `json:"zone,omitempty"`
 	Email  string      `json:"email,omitempty"`
 	IMSI   IMSI        `json:"imsi,omitempty"`
+	// Class names their class of service. Empty is the default one.
+	Class string `json:"class,omitempty"`
 	// Credentials is nil for a subscriber with no password.
 	Credentials *Credentials `json:"credentials,omitempty"`
 }
@@ -71,6 +73,9 @@ var migrations embed.FS
 
 // A Directory is all subscribers. A nil one has none.
 type Directory struct {
+	// HasClass reports whether there is a class of service of a name. Set it before serving.
+	HasClass func(name string) bool
+
 	plan  number.Plan
 	table *database.Table[Subscriber]
 	// removers forget what others keep about a subscriber.
@@ -171,13 +176,17 @@ func (d *Directory) Delete(ctx context.Context, id string) error {
 	return d.table.Put(ctx, string(s.ID), nil)
 }
 
-// Save creates or replaces subscribers: all of them, or none. One with no Credentials keeps those it had.
+// Save creates or replaces subscribers: all of them, or none. One with no Credentials keeps those it had,
+// and likewise one with no Class.
 func (d *Directory) Save(ctx context.Context, all ...*Subscriber) error {
 	return d.table.Update(ctx, func(*sql.Tx) (database.Changes[Subscriber], error) {
 		changes := database.Changes[Subscriber]{}
 		for _, s := range all {
 			if old := d.Get(string(s.ID)); old != nil && s.Credentials == nil {
 				s.Credentials = old.Credentials
+			}
+			if old := d.Get(string(s.ID)); old != nil && s.Class == "" {
+				s.Class = old.Class
 			}
 			changes[string(s.ID)] = s
 		}

@@ -84,7 +84,7 @@ func (f *forwarder) addPages() {
 				if r.Text("on") != "" {
 					settings = &calendarSettings{feature.Addresses(r.Lines("free")), feature.Addresses(r.Lines("busy")), r.Text("mail") != ""}
 				}
-				_, err := f.kind.Save(r.Context(), string(r.Subscriber.ID), settings)
+				_, err := f.kind.SaveForm(r, settings)
 				return "", err
 			},
 		},

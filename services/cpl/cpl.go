@@ -157,7 +157,7 @@ type view struct {
 
 func (in *interpreter) addPage() {
 	save := func(r *console.Request, s *settings) (string, error) {
-		_, err := in.kind.Save(r.Context(), string(r.Subscriber.ID), s)
+		_, err := in.kind.SaveForm(r, s)
 		return "", err
 	}
 	in.node.Console.AddTab(console.Link{Label: "Script", Path: "/script", Rank: 40})

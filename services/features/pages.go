@@ -75,7 +75,7 @@ func saving[T any](kind *feature.Kind[T], read func(*console.Request) (T, error)
 	return func(r *console.Request) (string, error) {
 		settings, err := read(r)
 		if err == nil {
-			_, err = kind.Save(r.Context(), string(r.Subscriber.ID), &settings)
+			_, err = kind.SaveForm(r, &settings)
 		}
 		return "", err
 	}

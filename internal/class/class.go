@@ -1,0 +1,63 @@
+// Package class is the class of service: the operator's limits on what a subscriber's own settings may do with a
+// call. It decides whether a destination is allowed, counts calls in progress, and reports each refusal.
+package class
+
+import (
+	"encoding/json"
+	"slices"
+)
+
+// Default names the class of a subscriber who has been given no other.
+const Default = "default"
+
+// A Class is stored as JSON, so its field tags are part of the database's format. A field that the JSON lacks has
+// the value of the built-in default class.
+type Class struct {
+	Divert Destinations  `json:"divert" required:"false" doc:"Where a subscriber's own settings may send calls"`
+	Dial   *Destinations `json:"dial,omitempty" doc:"What a subscriber may dial; anything if left out"`
+	Hosts  []string      `json:"hosts,omitempty" doc:"Patterns for the SIP hosts that are allowed, as host or host:port"`
+
+	OutsideCalls  Limit `json:"outside_calls" required:"false" minimum:"-1" doc:"At once; -1, the default, is no limit"`
+	DivertedCalls Limit `json:"diverted_calls" required:"false" minimum:"-1" doc:"At once; 5 if left out"`
+	MailsPerDay   Limit `json:"mails_per_day" required:"false" minimum:"-1" doc:"To others; 50 if left out"`
+
+	Features []string `json:"features" required:"false" doc:"Those that a subscriber may change; * is all, the default"`
+}
+
+// Destinations says which numbers are allowed. The zero value allows subscribers and ordinary national numbers.
+type Destinations struct {
+	International bool     `json:"international,omitempty"`
+	Premium       bool     `json:"premium,omitempty"`
+	Special       bool     `json:"special,omitempty" doc:"Short codes, service codes, and digits that are no number"`
+	Block         []string `json:"block,omitempty" doc:"Patterns for what is barred besides"`
+	Allow         []string `json:"allow,omitempty" doc:"Patterns for the exceptions"`
+}
+
+// A Limit is the most that there may be of something.
+type Limit int
+
+// NoLimit allows any number.
+const NoLimit Limit = -1
+
+// Allows reports whether a total is within the limit.
+func (l Limit) Allows(total int) bool { return l == NoLimit || total <= int(l) }
+
+// allFeatures stands for every feature in Class.Features.
+const allFeatures = "*"
+
+// builtIn returns the default class as it is until the operator changes it.
+func builtIn() *Class {
+	return &Class{OutsideCalls: NoLimit, DivertedCalls: 5, MailsPerDay: 50, Features: []string{allFeatures}}
+}
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (c *Class) UnmarshalJSON(text []byte) error {
+	type fields Class // without this method
+	*c = *builtIn()
+	return json.Unmarshal(text, (*fields)(c))
+}
+
+// MayChange reports whether a subscriber of the class may change a feature.
+func (c *Class) MayChange(feature string) bool {
+	return slices.Contains(c.Features, allFeatures) || slices.Contains(c.Features, feature)
+}

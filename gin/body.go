@@ -19,21 +19,42 @@ const MaxBody = 256 << 10
 
 var errTooLarge = fmt.Errorf("the body is over %d bytes long", MaxBody)
 
-// readBody returns a message in UTF-8. The charset is that of its media type, and may be empty.
-func readBody(r io.Reader, charset string) ([]byte, error) {
-	body, err := io.ReadAll(io.LimitReader(r, MaxBody+1))
+// A content is what an HTTP body carries.
+type content struct {
+	// text is the XML or the JSON, in UTF-8.
+	text []byte
+	// attachments is nil unless the message came by MTOM.
+	attachments attachments
+}
+
+func readBody(r io.Reader, of contentType) (content, error) {
+	raw, err := io.ReadAll(io.LimitReader(r, MaxBody+1))
 	if err != nil {
-		return nil, err
+		return content{}, err
 	}
-	if len(body) > MaxBody {
-		return nil, errTooLarge
+	if len(raw) > MaxBody {
+		return content{}, errTooLarge
 	}
+	if of.mediaType != multipartType || len(raw) == 0 {
+		text, err := toUTF8(raw, of.parameters["charset"])
+		return content{text: text}, err
+	}
+	unpacked, err := unpack(raw, of)
+	if err != nil {
+		return content{}, fmt.Errorf("the multipart (MTOM) body cannot be read: %w", err)
+	}
+	return unpacked, nil
+}
+
+// toUTF8 converts a message. The charset is that of its media type, and may be empty.
+func toUTF8(body []byte, charset string) ([]byte, error) {
 	from, err := encodingOf(body, charset)
 	if err != nil {
 		return nil, err
 	}
 	if from != unicode.UTF8 {
-		if body, err = from.NewDecoder().Bytes(body); err != nil {
+		body, err = from.NewDecoder().Bytes(body)
+		if err != nil {
 			return nil, err
 		}
 	}

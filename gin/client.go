@@ -8,7 +8,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"mime"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -175,9 +174,8 @@ func (c *Client) redactedURL() string {
 	return address.Redacted()
 }
 
-func readReply(reply *http.Response) ([]byte, error) {
-	_, parameters, _ := mime.ParseMediaType(reply.Header.Get("Content-Type"))
-	return readBody(reply.Body, parameters["charset"])
+func readReply(reply *http.Response) (content, error) {
+	return readBody(reply.Body, parseContentType(reply.Header.Get("Content-Type")))
 }
 
 func (c *Client) readResponse(reply *http.Response) (r Response, err error) {
@@ -195,21 +193,22 @@ func (c *Client) readResponse(reply *http.Response) (r Response, err error) {
 	if err := c.refusalIn(body); err != nil {
 		return r, err
 	}
-	err = r.UnmarshalJSON(body)
+	err = r.UnmarshalJSON(body.text)
 	return r, err
 }
 
 // refusalIn returns the SOAP fault or the JSON error that a body holds, or nil for any other body.
-func (c *Client) refusalIn(body []byte) error {
+func (c *Client) refusalIn(body content) error {
 	if c.Format == JSON {
 		var refusal jsonError
-		if json.Unmarshal(body, &refusal) == nil && refusal.Error != "" {
+		if json.Unmarshal(body.text, &refusal) == nil && refusal.Error != "" {
 			return &fault{reason: refusal.Error}
 		}
 		return nil
 	}
 	var e envelope
-	if e.read(body) == nil && e.fault() != nil {
+	_ = e.read(body) // a fault whose detail cannot be read is still a fault
+	if e.payload != nil && e.fault() != nil {
 		return e.fault()
 	}
 	return nil

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"mime"
 	"net/http"
 	"strings"
 )
@@ -14,7 +13,7 @@ import (
 var wsdl string
 
 // Handler serves a service at one URL. GET gives the WSDL. POST takes SOAP 1.1, SOAP 1.2 or JSON, as
-// its Content-Type says. If the service is a Reporter, it gets the reports that are posted there too.
+// its Content-Type says, and SOAP by MTOM too. If the service is a Reporter, it gets the reports that are posted there.
 // The handler checks no credentials, and logs nothing.
 func Handler(s Service) http.Handler { return handler{s} }
 
@@ -52,7 +51,7 @@ func write(w http.ResponseWriter, status int, mediaType string, body []byte) {
 // An exchange reads one request and writes its answer, in the request's own format.
 type exchange interface {
 	// operation reads the body, and returns either a request or a report.
-	operation(body []byte) (*Request, *Report, error)
+	operation(body content) (*Request, *Report, error)
 	respond(http.ResponseWriter, *Response)
 	acknowledge(http.ResponseWriter)
 	refuse(w http.ResponseWriter, status int, why error)
@@ -60,18 +59,20 @@ type exchange interface {
 
 const jsonType = "application/json"
 
-// exchangeFor returns the exchange for a request's media type, or nil, and its charset.
-func exchangeFor(r *http.Request) (x exchange, charset string) {
-	mediaType, parameters, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
-	switch mediaType {
+// exchangeFor returns the exchange for a request's media type, or nil, and that type.
+func exchangeFor(r *http.Request) (x exchange, of contentType) {
+	of = parseContentType(r.Header.Get("Content-Type"))
+	switch of.mediaType {
 	case jsonType:
 		x = jsonExchange{}
 	case soap11.mediaType, "application/xml":
 		x = &soapExchange{envelope{version: soap11}}
 	case soap12.mediaType:
 		x = &soapExchange{envelope{version: soap12}}
+	case multipartType:
+		x = &soapExchange{envelope{version: of.packagedVersion()}}
 	}
-	return x, parameters["charset"]
+	return x, of
 }
 
 // Refuse answers a request with an HTTP status and a reason: as a fault if the request is SOAP, and else
@@ -85,12 +86,12 @@ func Refuse(w http.ResponseWriter, r *http.Request, status int, reason string) {
 }
 
 func (h handler) post(w http.ResponseWriter, r *http.Request) {
-	x, charset := exchangeFor(r)
+	x, of := exchangeFor(r)
 	if x == nil {
 		http.Error(w, "Content-Type must be text/xml, application/soap+xml or application/json", http.StatusUnsupportedMediaType)
 		return
 	}
-	body, err := readBody(r.Body, charset)
+	body, err := readBody(r.Body, of)
 	if errors.Is(err, errTooLarge) {
 		x.refuse(w, http.StatusRequestEntityTooLarge, err)
 		return
@@ -165,16 +166,16 @@ func refuseFor(w http.ResponseWriter, x exchange, err error) {
 type jsonExchange struct{}
 
 // operation knows a report by its reportId.
-func (jsonExchange) operation(body []byte) (*Request, *Report, error) {
+func (jsonExchange) operation(body content) (*Request, *Report, error) {
 	var message jsonRequest
-	if err := readJSON(body, &message); err != nil {
+	if err := readJSON(body.text, &message); err != nil {
 		return nil, nil, err
 	}
 	if message.ReportID == nil {
 		return &message.Request, nil, nil
 	}
 	var report Report
-	err := readJSON(body, &report)
+	err := readJSON(body.text, &report)
 	if errors.Is(err, errTime) {
 		err = errReportTime
 	}
@@ -197,7 +198,7 @@ func (jsonExchange) refuse(w http.ResponseWriter, status int, why error) {
 
 type soapExchange struct{ envelope }
 
-func (x *soapExchange) operation(body []byte) (*Request, *Report, error) {
+func (x *soapExchange) operation(body content) (*Request, *Report, error) {
 	if err := x.read(body); err != nil {
 		return nil, nil, err
 	}

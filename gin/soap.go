@@ -76,8 +76,8 @@ type envelope struct {
 	payload *node
 }
 
-func (e *envelope) read(document []byte) error {
-	root, err := parseXML(document)
+func (e *envelope) read(message content) error {
+	root, err := parseXML(message.text)
 	if err != nil {
 		return err
 	}
@@ -101,6 +101,12 @@ func (e *envelope) read(document []byte) error {
 	// SOAP encoding marks the values that stand beside the payload as no roots.
 	first := slices.IndexFunc(body.children, func(n *node) bool { return n.attribute("root") != "0" })
 	e.payload = body.children[max(first, 0)]
+	if message.attachments != nil {
+		err = message.attachments.include(body.descendants())
+		if err != nil {
+			return err
+		}
+	}
 	return resolveReferences(body.descendants())
 }
 

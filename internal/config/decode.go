@@ -18,32 +18,56 @@ type decoder struct {
 	places
 	anchors map[string]ast.Node
 	// merging holds the mappings whose << is being followed.
-	merging  []ast.Node
-	nodes    int
-	mistakes []Mistake
+	merging []ast.Node
+	// nodes and textSize count the values that have been read and their bytes, those of an alias at each use.
+	nodes, textSize int
+	mistakes        []Mistake
+	// stopped says that a limit is passed, and that no more is read.
+	stopped bool
 }
 
-// maxNodes stops aliases from multiplying a small file into a huge one.
-const maxNodes = 1 << 20
+const (
+	// maxNodes and maxTextSize stop aliases from multiplying a small file into a huge one.
+	maxNodes    = 1 << 20
+	maxTextSize = 4 * maxSize
+	// maxMistakes is how many mistakes are reported.
+	maxMistakes = 100
+)
 
 func lineOf(n ast.Node) int { return n.GetToken().Position.Line }
 
-func (d *decoder) failAt(line int, message string) {
-	d.mistakes = append(d.mistakes, Mistake{d.file, line, message})
-}
+func (d *decoder) failAt(line int, message string) { d.record(Mistake{d.file, line, message}) }
 
 func (d *decoder) fail(path, format string, args ...any) {
-	d.mistakes = append(d.mistakes, d.mistake(path, fmt.Sprintf(format, args...)))
+	d.record(d.mistake(path, fmt.Sprintf(format, args...)))
+}
+
+func (d *decoder) record(m Mistake) {
+	if d.stopped {
+		return
+	}
+	if len(d.mistakes) == maxMistakes {
+		m.Message = fmt.Sprintf("there are over %d mistakes, and the rest are not listed", maxMistakes)
+		d.stopped = true
+	}
+	d.mistakes = append(d.mistakes, m)
+}
+
+// stop gives up on the file at a limit.
+func (d *decoder) stop(path string, why error) {
+	d.fail(path, "%v", why)
+	d.stopped = true
 }
 
 func join(path, key string) string { return strings.TrimPrefix(path+"."+key, ".") }
 
 // unwrap looks through tags, anchors and aliases. It returns nil after a mistake.
 func (d *decoder) unwrap(n ast.Node, path string) ast.Node {
-	if d.nodes++; d.nodes >= maxNodes {
-		if d.nodes == maxNodes {
-			d.fail(path, "the file has too many values")
-		}
+	d.nodes++
+	if d.nodes >= maxNodes || d.textSize > maxTextSize {
+		d.stop(path, errTooMany)
+	}
+	if d.stopped {
 		return nil
 	}
 	switch n := n.(type) {
@@ -131,14 +155,17 @@ func (d *decoder) pairs(n ast.Node, path string, visit func(key string, value as
 		d.fail(path, "it merges itself: remove the <<")
 		return false
 	}
-	for pair := mapping.MapRange(); pair.Next(); {
+	if len(d.merging) > maxDepth {
+		d.stop(path, fmt.Errorf("merges with << nest over %d deep", maxDepth))
+	}
+	for pair := mapping.MapRange(); !d.stopped && pair.Next(); {
 		if pair.Key().IsMergeKey() {
 			d.merging = append(d.merging, n)
 			d.merge(pair.Value(), path, visit)
 			d.merging = d.merging[:len(d.merging)-1]
 		}
 	}
-	for pair := mapping.MapRange(); pair.Next(); {
+	for pair := mapping.MapRange(); !d.stopped && pair.Next(); {
 		if key := pair.Key().GetToken().Value; !pair.Key().IsMergeKey() {
 			d.lines[join(path, key)] = lineOf(pair.Key())
 			visit(key, pair.Value())
@@ -234,6 +261,7 @@ func (d *decoder) text(n ast.Node, commas bool) (text string, err error) {
 	default:
 		text = n.GetToken().Value
 	}
+	d.textSize += len(text) + 1
 	if strings.HasPrefix(text, "“") || strings.HasPrefix(text, "‘") {
 		return "", errors.New(`it has curly quotes: use straight ones (")`)
 	}

@@ -127,7 +127,11 @@ func (d *decoder) parse(text string) ast.Node {
 		}
 		lines[i] = strings.TrimRight(strings.ReplaceAll(line, "\u00a0", " "), " \t")
 	}
-	file, err := parser.ParseBytes([]byte(variable.ReplaceAllString(strings.Join(lines, "\n"), "\ue000${1}\ue001")), 0)
+	tokens, ok := d.tokenize(variable.ReplaceAllString(strings.Join(lines, "\n"), "\ue000${1}\ue001"))
+	if !ok {
+		return nil
+	}
+	file, err := parser.Parse(tokens, 0)
 	if err != nil {
 		line, message := 1, err.Error()
 		if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {

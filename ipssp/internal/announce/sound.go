@@ -60,12 +60,33 @@ func Load(files map[string]string) (map[string]Sound, error) {
 	return sounds, nil
 }
 
-// Read converts a WAV file.
-func Read(path string) (Sound, error) {
-	if info, err := os.Stat(path); err == nil && info.Size() > maxFile {
+func readFile(path string) ([]byte, error) {
+	info, err := os.Stat(path)
+	if err == nil && info.Size() > maxFile {
 		return nil, fmt.Errorf("%s is over %d MiB long", path, maxFile>>20)
 	}
-	b, err := os.ReadFile(path)
+	return os.ReadFile(path)
+}
+
+// CheckWhole returns an error for a WAV file that holds less sound than it states. Read takes such a file as far as
+// it goes.
+func CheckWhole(path string) error {
+	b, err := readFile(path)
+	if err != nil {
+		return err
+	}
+	w, err := parseWAV(b)
+	if err != nil || w.missing == 0 {
+		return err
+	}
+	held := int64(len(w.data))
+	return fmt.Errorf("%s is cut off: it holds %.2f of its %.2f seconds, and lacks %d bytes: copy it again",
+		path, w.format.seconds(held), w.format.seconds(held+w.missing), w.missing)
+}
+
+// Read converts a WAV file.
+func Read(path string) (Sound, error) {
+	b, err := readFile(path)
 	if err != nil {
 		return nil, err
 	}

@@ -28,32 +28,76 @@ var byteOrders = map[string]binary.ByteOrder{"RIFF": binary.LittleEndian, "RF64"
 
 var errNotWAV = errors.New("it is not a WAV file: save it as PCM WAV")
 
+// streamedSize is the least of the sizes that programs state when they write to a pipe, and so cannot go back to fill
+// in the true one. Others state 0.
+const streamedSize = 0x7fff0000
+
+// A wav is the sound in a file.
+type wav struct {
+	format wavFormat
+	data   []byte
+	// missing is how many bytes of the sound the file states but does not hold.
+	missing int64
+}
+
 // decodeWAV returns a file's sound in mono at 8 kHz, with samples from -1 to 1.
 func decodeWAV(b []byte) ([]float64, error) {
+	w, err := parseWAV(b)
+	if err != nil {
+		return nil, err
+	}
+	return w.format.decode(w.data)
+}
+
+func parseWAV(b []byte) (wav, error) {
 	if len(b) < 12 || byteOrders[string(b[:4])] == nil || string(b[8:12]) != "WAVE" {
-		return nil, errNotWAV
+		return wav{}, errNotWAV
 	}
 	order := byteOrders[string(b[:4])]
-	var f wavFormat
+	var format wavFormat
+	var longSize uint64 // RF64 states the size of the data in a chunk of its own
 	for b = b[12:]; len(b) >= 8; {
-		// A program that writes to a pipe cannot go back to fill in the size of the data.
-		name, size := string(b[:4]), int(min(int64(order.Uint32(b[4:])), int64(len(b)-8)))
-		if name == "data" && size == 0 {
-			size = len(b) - 8
-		}
-		chunk := b[8 : 8+size]
+		name := string(b[:4])
+		size := int64(order.Uint32(b[4:]))
+		b = b[8:]
+		chunk := b[:min(size, int64(len(b)))]
 		switch {
-		case name == "fmt " && size >= 16:
-			f = wavFormat{order, int(order.Uint16(chunk)), int(order.Uint16(chunk[2:])), int(order.Uint32(chunk[4:])), int(order.Uint16(chunk[12:]))}
-			if f.tag == formatExtensible && size >= 26 {
-				f.tag = int(order.Uint16(chunk[24:]))
-			}
+		case name == "fmt " && len(chunk) >= 16:
+			format = parseFormat(order, chunk)
+		case name == "ds64" && len(chunk) >= 16:
+			longSize = order.Uint64(chunk[8:])
 		case name == "data":
-			return f.decode(chunk)
+			if size == math.MaxUint32 {
+				size = int64(min(longSize, streamedSize))
+			}
+			if size == 0 || size >= streamedSize {
+				return wav{format: format, data: b}, nil
+			}
+			data := b[:min(size, int64(len(b)))]
+			return wav{format: format, data: data, missing: size - int64(len(data))}, nil
 		}
-		b = b[min(8+size+size%2, len(b)):]
+		b = b[min(size+size%2, int64(len(b))):]
 	}
-	return nil, errNotWAV
+	return wav{}, errors.New("it is cut off before its sound, or is not a WAV file: copy it again")
+}
+
+func parseFormat(order binary.ByteOrder, chunk []byte) wavFormat {
+	f := wavFormat{
+		order:     order,
+		tag:       int(order.Uint16(chunk)),
+		channels:  int(order.Uint16(chunk[2:])),
+		rate:      int(order.Uint32(chunk[4:])),
+		frameSize: int(order.Uint16(chunk[12:])),
+	}
+	if f.tag == formatExtensible && len(chunk) >= 26 {
+		f.tag = int(order.Uint16(chunk[24:]))
+	}
+	return f
+}
+
+// seconds returns how long a number of bytes of sound lasts.
+func (f wavFormat) seconds(size int64) float64 {
+	return float64(size) / float64(f.frameSize) / float64(f.rate)
 }
 
 func (f wavFormat) decode(data []byte) ([]float64, error) {

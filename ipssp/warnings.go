@@ -1,0 +1,24 @@
+package ipssp
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/ipssp/internal/announce"
+)
+
+// Warnings returns what is amiss in the files that a configuration names, but does not stop a start.
+func Warnings(c *config.Config) []error {
+	if c.Announcements == nil {
+		return nil
+	}
+	var warnings []error
+	for _, name := range slices.Sorted(maps.Keys(c.Announcements.Files)) {
+		err := announce.CheckWhole(c.Announcements.Files[name])
+		if err != nil {
+			warnings = append(warnings, c.Blame("announcements.files."+name, err))
+		}
+	}
+	return warnings
+}

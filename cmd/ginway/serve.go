@@ -48,8 +48,12 @@ func (c *checkCommand) Run(p *process) error {
 	if c.File == "" {
 		return errors.New("the file's name is empty")
 	}
-	if _, err := loadWhole(c.File); err != nil {
+	loaded, err := loadWhole(c.File)
+	if err != nil {
 		return err
+	}
+	for _, warning := range ipssp.Warnings(loaded) {
+		p.printf("warning: %v\n", warning)
 	}
 	p.printf("%s is valid\n", c.File)
 	return nil
@@ -65,6 +69,9 @@ func (c *serveCommand) Run(p *process) error {
 		return err
 	}
 	logger := newLogger(p.stderr, loaded.Log)
+	for _, warning := range ipssp.Warnings(loaded) {
+		logger.Warn("an announcement is not whole", "error", warning)
+	}
 	n, err := node.Start(p, loaded, logger)
 	if err != nil {
 		return err

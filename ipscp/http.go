@@ -147,6 +147,7 @@ func (s *SCP) handler(ctx context.Context, server *Server) (http.Handler, error)
 			Plan: s.node.Plan, OwnsPointCode: cmp.Or(s.parts.Config.SS7, &config.SS7{}).Owns,
 			Host: s.host, Gate: gate, Switch: s.parts.Switch, Subscribers: s.parts.Subscribers,
 			Records: s.parts.Records, Tally: s.parts.Tally, Recent: s.parts.Recent, Status: s.parts.Status,
+			Mail: s.mailer.allowance,
 		})
 		mux.Handle("/", c)
 	}

@@ -4,7 +4,6 @@ package ipscp
 
 import (
 	"context"
-	"errors"
 	"math"
 	"slices"
 	"time"
@@ -20,7 +19,6 @@ import (
 	"github.com/ginway/ginway/internal/loop"
 	"github.com/ginway/ginway/internal/monitor"
 	"github.com/ginway/ginway/internal/number"
-	"github.com/ginway/ginway/internal/outbox"
 	"github.com/ginway/ginway/internal/overload"
 	"github.com/ginway/ginway/internal/record"
 	"github.com/ginway/ginway/internal/service"
@@ -63,6 +61,7 @@ type SCP struct {
 	host    *host.Host
 	scf     *scf.SCF
 	node    service.Node
+	mailer  *mailer
 	closers []func()
 }
 
@@ -119,20 +118,7 @@ func (s *SCP) equip(ctx context.Context) (err error) {
 	if n.Fetch = (&fetch.Client{Allow: n.Settings.Calendars.Allow}); p.Config.SIP != nil {
 		n.Registrations = func(id subscriber.ID) []subscriber.Phone { return p.Switch.Registrations(id, math.MaxInt) }
 	}
-	discard := p.Monitor.Discard("mail")
-	if n.Settings.Mail == nil {
-		n.Mail = func(outbox.Mail) { discard(errors.New("a mail is dropped: the configuration has no mail section")) }
-		return nil
-	}
-	authorities, err := p.Config.MailAuthorities()
-	if err != nil {
-		return err
-	}
-	box, err := outbox.Open(ctx, p.Database, n.Settings.Mail, authorities, discard)
-	if err == nil {
-		n.Mail, s.closers = box.Post, append(s.closers, box.Close)
-	}
-	return err
+	return s.openMail(ctx)
 }
 
 // Install adds a built-in service. Call it before any traffic.

@@ -137,6 +137,8 @@ var functions = template.FuncMap{
 	"since":    func(t time.Time) string { return roughly(time.Since(t)) },
 	"until":    func(t time.Time) string { return roughly(time.Until(t)) },
 	"count":    count,
+	// An operator gets a copy of each page in which this is true.
+	"forOperator": func() bool { return false },
 }
 
 func roughly(d time.Duration) string {

@@ -87,12 +87,21 @@ func (r *Request) Upload(name string) ([]byte, error) {
 // Refuse is for a view whose own form, which is not posted, is wrong. It has the page shown with the
 // refusal at its field. It returns any other error.
 func (r *Request) Refuse(form string, err error) error {
-	refused, ok := errors.AsType[*refusal.Error](err)
-	if !ok {
+	refused := r.refusalIn(err)
+	if refused == nil {
 		return err
 	}
 	r.posted, r.refused, r.PostForm = form, refused, r.URL.Query()
 	return nil
+}
+
+// refusalIn returns an error's refusal as the user may see it, or nil if it is none.
+func (r *Request) refusalIn(err error) *refusal.Error {
+	refused, ok := errors.AsType[*refusal.Error](err)
+	if !ok || refused.Private == "" || r.User.Is(Operator) {
+		return refused
+	}
+	return &refusal.Error{Status: refused.Status, Field: refused.Field, Message: refused.Private}
 }
 
 // Recheck finds the user again, for an answer that may outlast their session.
@@ -117,7 +126,7 @@ func (c *Console) Handle(pattern string, role Role, handle func(*Request) error)
 			return
 		}
 		err := handle(r)
-		if refused, ok := errors.AsType[*refusal.Error](err); ok {
+		if refused := r.refusalIn(err); refused != nil {
 			c.problem(r, refused.Status, sentence(refused.Error()))
 		} else if err != nil && r.Context().Err() == nil {
 			c.logger.ErrorContext(r.Context(), "console request failed", "route", pattern, "error", err)
@@ -151,7 +160,8 @@ func (c *Console) admit(r *Request, role Role) bool {
 
 // Add makes the page part of a console.
 func (p Page[V]) Add(c *Console) {
-	page := c.parse(p.Files, p.File)
+	usual := c.parse(p.Files, p.File)
+	operators := template.Must(usual.Clone()).Funcs(template.FuncMap{"forOperator": func() bool { return true }})
 	show := func(r *Request) error {
 		view, err := p.View(r)
 		if err != nil {
@@ -160,6 +170,10 @@ func (p Page[V]) Add(c *Console) {
 		status := http.StatusOK
 		if r.refused != nil {
 			status = r.refused.Status
+		}
+		page := usual
+		if r.User.Is(Operator) {
+			page = operators
 		}
 		return render(r, page, status, struct {
 			frame
@@ -177,7 +191,8 @@ func (p Page[V]) Add(c *Console) {
 	}
 	c.Handle("POST "+p.Path, p.Role, func(r *Request) error {
 		next, err := r.act(p.Actions)
-		if r.refused, _ = errors.AsType[*refusal.Error](err); r.refused != nil && r.posted != "" {
+		r.refused = r.refusalIn(err)
+		if r.refused != nil && r.posted != "" {
 			return show(r)
 		} else if err != nil {
 			return err
@@ -197,6 +212,9 @@ func (r *Request) act(actions map[string]Action) (next string, err error) {
 	r.Body = http.MaxBytesReader(r.Writer, r.Body, limit)
 	if err := r.ParseMultipartForm(limit); err != nil && !errors.Is(err, http.ErrNotMultipart) {
 		return "", &refusal.Error{Status: http.StatusRequestEntityTooLarge, Message: "the form is too large, or is cut short"}
+	}
+	if r.User != nil && r.console.user(r.Request) == nil { // a form can be sent slowly
+		return "", &refusal.Error{Status: http.StatusForbidden, Message: "the session has ended: log in again"}
 	}
 	name := r.PostFormValue("action")
 	if actions[name] == nil || (r.User != nil && subtle.ConstantTimeCompare([]byte(r.PostFormValue("proof")), []byte(r.User.proof)) != 1) {

@@ -2,9 +2,11 @@ package feature
 
 import (
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 
+	"github.com/ginway/ginway/internal/refusal"
 	"github.com/ginway/ginway/internal/subscriber"
 )
 
@@ -17,6 +19,25 @@ type Finding struct {
 	First  Category `json:"first"`
 	Second Category `json:"second"`
 	Text   string   `json:"text"`
+	// ofOthers says that it rests on another subscriber's settings.
+	ofOthers bool
+}
+
+// Private returns the text for the subscriber's own eyes, which tells nothing of another's settings. It is empty for a
+// finding that they are not shown.
+func (f Finding) Private() string {
+	switch {
+	case !f.ofOthers:
+		return f.Text
+	case f.Verdict == Refused:
+		return fmt.Sprintf("%s cannot send calls to that destination: choose another, or ask the operator", f.First)
+	}
+	return ""
+}
+
+// refusal returns the error for settings that would bring in the finding.
+func (f Finding) refusal() error {
+	return &refusal.Error{Status: http.StatusConflict, Message: f.Text, Private: f.Private()}
 }
 
 // Check returns the findings on one subscriber.
@@ -63,8 +84,14 @@ func (s *Set) check(owner *subscriber.Subscriber, uses []Use) []Finding {
 	return c.findings
 }
 
+// find adds a finding that rests on the owner's settings alone.
 func (c *checker) find(kind string, verdict Verdict, first, second Category, format string, args ...any) {
-	if f := (Finding{c.owner.ID, kind, verdict, first, second, fmt.Sprintf(format, args...)}); !slices.Contains(c.findings, f) {
+	c.add(Finding{Kind: kind, Verdict: verdict, First: first, Second: second, Text: fmt.Sprintf(format, args...)})
+}
+
+func (c *checker) add(f Finding) {
+	f.Subscriber = c.owner.ID
+	if !slices.Contains(c.findings, f) {
 		c.findings = append(c.findings, f)
 	}
 }
@@ -135,7 +162,12 @@ func (c *checker) checkLoops(start Use) {
 			if p.Always {
 				verdict = Refused
 			}
-			c.find("loop", verdict, start.Category, p.last, "%s of %s and %s of %s make a loop: %s", start.Category, c.owner.ID, p.last, p.through[len(p.through)-1], strings.Join(through, " to "))
+			text := fmt.Sprintf("%s of %s and %s of %s make a loop: %s",
+				start.Category, c.owner.ID, p.last, p.through[len(p.through)-1], strings.Join(through, " to "))
+			c.add(Finding{
+				Kind: "loop", Verdict: verdict, First: start.Category, Second: p.last, Text: text,
+				ofOthers: len(p.through) > 1,
+			})
 			return
 		}
 		for _, u := range uses {
@@ -158,7 +190,13 @@ func (c *checker) checkRingTimes(u Use) {
 		target, uses := c.next(f)
 		for _, theirs := range uses {
 			if left > 0 && theirs.Ring >= left && target.ID != c.owner.ID {
-				c.find("starved", Warning, Voicemail, theirs.Category, "voicemail takes the call when %s has rung for %s, so their %s, which waits %s, never gets it", target.ID, left, theirs.Category, theirs.Ring)
+				text := fmt.Sprintf(
+					"voicemail takes the call when %s has rung for %s, so their %s, which waits %s, never gets it",
+					target.ID, left, theirs.Category, theirs.Ring)
+				c.add(Finding{
+					Kind: "starved", Verdict: Warning, First: Voicemail, Second: theirs.Category, Text: text,
+					ofOthers: true,
+				})
 			}
 		}
 	}

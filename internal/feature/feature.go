@@ -17,7 +17,6 @@ import (
 	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/database"
 	"github.com/ginway/ginway/internal/number"
-	"github.com/ginway/ginway/internal/refusal"
 	"github.com/ginway/ginway/internal/subscriber"
 )
 
@@ -194,7 +193,7 @@ func (k *Kind[T]) Save(ctx context.Context, id string, v *T) (findings []Finding
 		findings = s.check(owner, s.usesOf(next))
 		for _, f := range findings {
 			if f.Verdict == Refused && !slices.Contains(before, f) {
-				return nil, refusal.Conflict("", "%s", f.Text)
+				return nil, f.refusal()
 			}
 		}
 		return database.Changes[settings]{string(owner.ID): next}, nil

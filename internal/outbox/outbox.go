@@ -10,6 +10,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -38,13 +39,23 @@ type Mail struct {
 	// Owner is the subscriber whose feature sends it.
 	Owner             string
 	To, Subject, Body string
+	// ByOperator says that an operator chose the recipient, so that the owner's mails a day do not apply.
+	ByOperator bool
+}
+
+// A posting is a mail on its way to the disk.
+type posting struct {
+	Mail
+	// counted says that it is one of the perDay that its owner may send.
+	counted bool
+	perDay  int
 }
 
 // An Outbox sends mail. It is safe for concurrent use.
 type Outbox struct {
 	db        *database.DB
 	server    *server
-	batcher   *database.Batcher[Mail]
+	batcher   *database.Batcher[posting]
 	onDiscard func(error)
 	courier   *courier
 }
@@ -71,10 +82,12 @@ func (o *Outbox) Close() {
 }
 
 // Post queues a mail.
-func (o *Outbox) Post(m Mail) {
+func (o *Outbox) Post(m Mail) { o.post(posting{Mail: m}) }
+
+func (o *Outbox) post(p posting) {
 	stored := make(chan struct{})
 	go func() {
-		if err := o.batcher.Write(m); err != nil {
+		if err := o.batcher.Write(p); err != nil {
 			o.onDiscard(fmt.Errorf("a mail is lost: %w", err))
 		}
 		close(stored)
@@ -86,24 +99,44 @@ func (o *Outbox) Post(m Mail) {
 	}
 }
 
-func (o *Outbox) insert(ctx context.Context, tx *sql.Tx, mails []Mail) error {
-	for _, m := range mails {
-		// A mail's ID starts with that of its owner and recipient.
-		pair := digest(m.To, m.Owner)[:16]
-		var held int
-		if err := tx.QueryRowContext(ctx, `SELECT COUNT(*) FROM mail_outbox WHERE recipient = $1 AND id LIKE $2`, m.To, pair+"%").Scan(&held); err != nil {
-			return err
-		}
-		if held >= maxPerPair {
-			o.onDiscard(fmt.Errorf("a mail is dropped: its recipient has had %d within the hour from subscriber %s", held, m.Owner))
-			continue
-		}
-		if _, err := tx.ExecContext(ctx, `INSERT INTO mail_outbox VALUES ($1, $2, $3, $4, $5, $5, 0, 0) ON CONFLICT DO NOTHING`,
-			pair+digest(m.To, m.Key), m.To, storable(m.Subject), storable(m.Body), time.Now().UnixMilli()); err != nil {
+func (o *Outbox) insert(ctx context.Context, tx *sql.Tx, batch []posting) error {
+	// Nodes that lock their owners' counts in one order cannot deadlock.
+	slices.SortStableFunc(batch, func(a, b posting) int { return strings.Compare(a.Owner, b.Owner) })
+	for _, p := range batch {
+		err := o.insertOne(ctx, tx, p)
+		if err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// insertOne stores a mail, unless it is a repeat or is past a limit.
+func (o *Outbox) insertOne(ctx context.Context, tx *sql.Tx, p posting) error {
+	// A mail's ID starts with that of its owner and recipient.
+	pair := digest(p.To, p.Owner)[:16]
+	id := pair + digest(p.To, p.Key)
+	const count = `SELECT COUNT(*), COUNT(CASE WHEN id = $3 THEN 1 END) FROM mail_outbox
+		WHERE recipient = $1 AND id LIKE $2`
+	var held, repeats int
+	err := tx.QueryRowContext(ctx, count, p.To, pair+"%", id).Scan(&held, &repeats)
+	if err != nil || repeats > 0 {
+		return err
+	}
+	if held >= maxPerPair {
+		const text = "a mail is dropped: its recipient has had %d within the hour from subscriber %s"
+		o.onDiscard(fmt.Errorf(text, held, p.Owner))
+		return nil
+	}
+	if p.counted {
+		allowed, err := o.spend(ctx, tx, p)
+		if err != nil || !allowed {
+			return err
+		}
+	}
+	_, err = tx.ExecContext(ctx, `INSERT INTO mail_outbox VALUES ($1, $2, $3, $4, $5, $5, 0, 0) ON CONFLICT DO NOTHING`,
+		id, p.To, storable(p.Subject), storable(p.Body), time.Now().UnixMilli())
+	return err
 }
 
 func digest(a, b string) string {

@@ -14,6 +14,8 @@ type Error struct {
 	// Field may be empty.
 	Field   string
 	Message string
+	// Private, if set, is shown in place of Message to all but operators.
+	Private string
 }
 
 func (e *Error) Error() string {
@@ -25,20 +27,20 @@ func (e *Error) Error() string {
 
 // Invalid refuses a value that can never be right.
 func Invalid(field, format string, args ...any) error {
-	return &Error{http.StatusUnprocessableEntity, field, fmt.Sprintf(format, args...)}
+	return &Error{Status: http.StatusUnprocessableEntity, Field: field, Message: fmt.Sprintf(format, args...)}
 }
 
 // Conflict refuses a value that clashes with what is stored.
 func Conflict(field, format string, args ...any) error {
-	return &Error{http.StatusConflict, field, fmt.Sprintf(format, args...)}
+	return &Error{Status: http.StatusConflict, Field: field, Message: fmt.Sprintf(format, args...)}
 }
 
 // Missing refuses a request about something that does not exist.
 func Missing(kind, name string) error {
-	return &Error{http.StatusNotFound, "", fmt.Sprintf("there is no %s %q", kind, name)}
+	return &Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no %s %q", kind, name)}
 }
 
 // Upstream reports that a peer of the node did not do what the request needed.
 func Upstream(format string, args ...any) error {
-	return &Error{http.StatusBadGateway, "", fmt.Sprintf(format, args...)}
+	return &Error{Status: http.StatusBadGateway, Message: fmt.Sprintf(format, args...)}
 }

@@ -22,13 +22,17 @@ type Form struct {
 	Email    string `json:"email" required:"false"`
 	IMSI     string `json:"imsi,omitempty" doc:"6 to 15 digits. Services and SCPs are told it"`
 	Class    string `json:"class,omitempty" doc:"The class of service. Left out, it stays as it is"`
+
+	EmailUnconfirmed bool   `json:"email_unconfirmed,omitempty" readOnly:"true" doc:"The subscriber chose the address"`
+	Warning          string `json:"warning,omitempty" readOnly:"true" doc:"What is unwise in a change that was made"`
 }
 
 // Form returns the subscriber without their password.
 func (s *Subscriber) Form() Form {
 	return Form{
 		ID: string(s.ID), Name: s.Name, Number: string(s.Number), Zone: s.Zone, Email: s.Email, IMSI: string(s.IMSI),
-		Class: s.Class,
+		Class:            s.Class,
+		EmailUnconfirmed: s.EmailUnconfirmed(),
 	}
 }
 
@@ -89,6 +93,13 @@ type putInput struct {
 	Body Form
 }
 
+type confirmInput struct {
+	ID   string `path:"id"`
+	Body struct {
+		Email string `json:"email"`
+	}
+}
+
 type listInput struct {
 	After string `query:"after" doc:"The last ID of the page before"`
 	Limit int    `query:"limit" default:"1000" minimum:"1" maximum:"10000"`
@@ -121,8 +132,15 @@ func (d *Directory) Routes(a *api.API) {
 			return nil, err
 		}
 		created := d.Get(in.ID) == nil
-		return api.Saved(created, s.Form(), d.Save(ctx, s))
+		err = d.Save(ctx, s)
+		saved := s.Form()
+		saved.Warning = PasswordWarning(in.Body.Password)
+		return api.Saved(created, saved, err)
 	})
+	confirm := func(ctx context.Context, in *confirmInput) (*api.None, error) {
+		return nil, d.ConfirmEmail(ctx, ID(in.ID), in.Body.Email)
+	}
+	api.Route(a, "POST /subscribers/{id}/mail/confirm", "Confirm the mail address that a subscriber chose", confirm)
 	api.Route(a, "DELETE /subscribers/{id}", "Delete a subscriber, with their phones and features", func(ctx context.Context, in *Path) (*api.None, error) {
 		return nil, d.Delete(ctx, in.ID)
 	})

@@ -33,6 +33,8 @@ type Subscriber struct {
 	IMSI   IMSI        `json:"imsi,omitempty"`
 	// Class names their class of service. Empty is the default one.
 	Class string `json:"class,omitempty"`
+	// OperatorsEmail is nil unless the subscriber has changed Email. It is then the address that an operator gave.
+	OperatorsEmail *string `json:"operators_email,omitempty"`
 	// Credentials is nil for a subscriber with no password.
 	Credentials *Credentials `json:"credentials,omitempty"`
 }
@@ -178,15 +180,20 @@ func (d *Directory) Delete(ctx context.Context, id string) error {
 
 // Save creates or replaces subscribers: all of them, or none. One with no Credentials keeps those it had,
 // and likewise one with no Class.
+// An address that a subscriber chose stays unconfirmed when it is saved again as it is.
 func (d *Directory) Save(ctx context.Context, all ...*Subscriber) error {
 	return d.table.Update(ctx, func(*sql.Tx) (database.Changes[Subscriber], error) {
 		changes := database.Changes[Subscriber]{}
 		for _, s := range all {
-			if old := d.Get(string(s.ID)); old != nil && s.Credentials == nil {
+			old := d.Get(string(s.ID))
+			if old != nil && s.Credentials == nil {
 				s.Credentials = old.Credentials
 			}
-			if old := d.Get(string(s.ID)); old != nil && s.Class == "" {
+			if old != nil && s.Class == "" {
 				s.Class = old.Class
+			}
+			if old != nil && sameMailbox(s.Email, old.Email) {
+				s.OperatorsEmail = old.OperatorsEmail
 			}
 			changes[string(s.ID)] = s
 		}

@@ -109,7 +109,8 @@ func (w *callWorld) mail(m *mailTo) {
 	}
 	w.node.Mail(outbox.Mail{
 		Key: fmt.Sprint(cmp.Or(c.CallID, rand.Text()), "/", c.Owner.ID, "/", w.effects.Load()), Owner: string(c.Owner.ID), To: m.to,
-		Subject: cmp.Or(m.subject, strings.TrimSpace("[CPL] "+c.Subject)),
+		ByOperator: true,
+		Subject:    cmp.Or(m.subject, strings.TrimSpace("[CPL] "+c.Subject)),
 		Body: strings.TrimSpace(fmt.Sprintf("%s\n\nThe script of %s sent this mail.\n\nCaller: %s\nCalled: %s\nTime: %s", m.body, c.Owner.ID,
 			c.ShownCaller(), c.To, c.Time().In(c.Owner.Location()).Format("2006-01-02 15:04 MST"))) + "\n",
 	})

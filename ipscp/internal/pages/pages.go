@@ -3,6 +3,7 @@
 package pages
 
 import (
+	"context"
 	"embed"
 
 	"github.com/ginway/ginway/internal/console"
@@ -41,6 +42,8 @@ type Parts struct {
 	Tally         *record.Tally
 	Recent        *trace.Ring
 	Status        func() status.Node
+	// Mail returns nil in a node that sends none.
+	Mail func(context.Context, *subscriber.Subscriber) (*MailAllowance, error)
 }
 
 // Add adds the pages to a console.

@@ -44,43 +44,25 @@ func formOf(r *console.Request, id string) subscriber.Form {
 	}
 }
 
-func (p *Parts) save(r *console.Request, f subscriber.Form) error {
+// save stores an operator's form, and returns the page to show next.
+func (p *Parts) save(r *console.Request, f subscriber.Form) (string, error) {
 	s, err := p.Subscribers.Read(f)
 	if err != nil {
-		return err
+		return "", err
 	}
 	r.Detail = string(s.ID)
-	return p.Subscribers.Save(r.Context(), s)
+	query := "saved"
+	if subscriber.PasswordWarning(f.Password) != "" {
+		query = shortPassword
+	}
+	return "/console/subscribers/" + string(s.ID) + "?" + query, p.Subscribers.Save(r.Context(), s)
 }
 
 func (p *Parts) addSubscriber(r *console.Request) (string, error) {
 	if p.Subscribers.Get(r.Text("id")) != nil {
 		return "", refusal.Conflict("id", "there is a subscriber of this ID already")
 	}
-	return "/console/subscribers/" + strings.ToLower(r.Text("id")), p.save(r, formOf(r, r.Text("id")))
-}
-
-// changeSubscriber lets only an operator change the number and the IMSI.
-func (p *Parts) changeSubscriber(r *console.Request) (string, error) {
-	f := formOf(r, string(r.Subscriber.ID))
-	if r.User.Is(console.Operator) {
-		return "", p.save(r, f)
-	}
-	f.Number = string(r.Subscriber.Number)
-	f.IMSI = string(r.Subscriber.IMSI)
-	if f.Password != "" {
-		if err := r.Confirm("current"); err != nil {
-			return "", err
-		}
-	}
-	return "", p.save(r, f)
-}
-
-func (p *Parts) deleteSubscriber(r *console.Request) (string, error) {
-	if !r.User.Is(console.Operator) {
-		return "", &refusal.Error{Status: http.StatusForbidden, Message: "only an operator can delete a subscriber"}
-	}
-	return "/console/subscribers", p.Subscribers.Delete(r.Context(), string(r.Subscriber.ID))
+	return p.save(r, formOf(r, r.Text("id")))
 }
 
 type importView struct {
@@ -118,17 +100,10 @@ func (p *Parts) addImport(c *console.Console) {
 func (p *Parts) addSubscribers(c *console.Console) {
 	c.AddLink(console.Link{Label: "Subscribers", Path: "/console/subscribers", Rank: 30, Role: console.Operator})
 	c.AddLink(console.Link{Label: "Phones", Path: "/console/phones", Rank: 40, Role: console.Operator})
-	c.AddTab(console.Link{Label: "Phones and account", Rank: 10})
 	operatorPage(c, "/subscribers", "subscribers.html", p.subscribers, map[string]console.Action{"add": p.addSubscriber})
 	operatorPage(c, "/phones", "phones.html phone-list.html", func(*console.Request) ([]subscriber.Phone, error) {
 		return p.Switch.Registrations("", 1000), nil
 	}, nil)
-	console.Page[[]subscriber.Phone]{
-		Path: "/console/subscribers/{id}", Role: console.Subscriber, Files: files, File: "subscriber.html phone-list.html",
-		View: func(r *console.Request) ([]subscriber.Phone, error) {
-			return p.Switch.Registrations(r.Subscriber.ID, maxListed), nil
-		},
-		Actions: map[string]console.Action{"change": p.changeSubscriber, "delete": p.deleteSubscriber},
-	}.Add(c)
+	p.addAccount(c)
 	p.addImport(c)
 }

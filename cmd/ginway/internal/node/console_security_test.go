@@ -129,10 +129,10 @@ func TestConsoleSessionEndsWithLogOutOrANewPassword(t *testing.T) {
 	equal(t, "the page after logging out", thief.get(200, home).path, "/login")
 
 	alice, thief = r.loggedIn("alice", "pw-alice"), r.loggedIn("alice", "pw-alice")
-	alice.post(422, home, "change", "password", "better", "current", "wrong")
-	alice.post(200, home, "change", "password", "better", "current", "pw-alice")
+	alice.post(422, home, "change", "password", "a better one", "current", "wrong")
+	alice.post(200, home, "change", "password", "a better one", "current", "pw-alice")
 	equal(t, "the page after the password has changed", thief.get(200, home).path, "/login")
-	r.loggedIn("alice", "better")
+	r.loggedIn("alice", "a better one")
 
 	equal(t, "where the login link leads", r.visitor().get(200, strings.TrimPrefix(r.node.HTTP.LoginURL(), r.web.URL)).path, "/console")
 	equal(t, "where a made-up link leads", r.visitor().get(200, "/login/AAAAAAAAAAAAAAAAAAAAAAAAAA").path, "/login")

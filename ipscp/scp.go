@@ -79,6 +79,7 @@ func New(ctx context.Context, parts Parts) (*SCP, error) {
 		s.scf = &scf.SCF{
 			Loop: loop.New(m.Discard("panic")), Config: c, Services: s.host, Subscribers: parts.Subscribers, Pool: pool,
 			TCAP: parts.TCAP, OnCall: parts.OnCall, OnDiscard: m.Discard("inap"), Overloaded: parts.Load.Overloaded,
+			OnEmergency: s.host.NoteEmergencyCall,
 		}
 		if s.node.Switches = s.scf; pool.Numbers.First != 0 {
 			s.host.Add(service.Entry{
@@ -117,6 +118,10 @@ func (s *SCP) equip(ctx context.Context) (err error) {
 	p.Subscribers.HasClass = func(name string) bool { return n.Classes.Get(name) != nil }
 	if n.Fetch = (&fetch.Client{Allow: n.Settings.Calendars.Allow}); p.Config.SIP != nil {
 		n.Registrations = func(id subscriber.ID) []subscriber.Phone { return p.Switch.Registrations(id, math.MaxInt) }
+	}
+	err = s.openCallbacks(ctx)
+	if err != nil {
+		return err
 	}
 	return s.openMail(ctx)
 }

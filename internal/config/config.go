@@ -54,6 +54,7 @@ type Calls struct {
 	ForwardAfter   time.Duration `yaml:"forward_after" default:"20s"`
 	ServiceTimeout time.Duration `yaml:"service_timeout" default:"5s"`
 	Drain          time.Duration `yaml:"drain" default:"5s" zero:"off"`
+	CallbackWindow time.Duration `yaml:"callback_window" default:"30m" zero:"off"`
 	KeepRecords    int           `yaml:"keep_records_days" default:"30" range:"0-36500"`
 }
 

@@ -18,7 +18,7 @@ const migrationLock = 0x67696e776179
 
 // Schema is how many migrations this release has, of all owners together. Migrations are only ever added,
 // so a higher number is a newer release. A test keeps it true.
-const Schema = 16
+const Schema = 18
 
 // claim marks the database with this release's Schema before any other owner migrates. So an older release
 // can tell, before it writes, that some table may be beyond it, even one whose owner it lacks.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/ginway/ginway/internal/callback"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/database"
 	"github.com/ginway/ginway/internal/monitor"
@@ -35,6 +36,10 @@ type Host struct {
 	reports  *outbox.Reports
 	reported *prometheus.CounterVec
 	handover handover
+
+	// windows and callback are nil in a node with no database.
+	windows  *callback.Windows
+	callback *entry
 
 	// table is nil in a node with no database.
 	table *database.Table[Remote]
@@ -109,6 +114,9 @@ func (h *Host) runTime() []*entry {
 func (h *Host) find(name string) *entry {
 	if e := h.fixed[name]; e != nil {
 		return e
+	}
+	if name == callbackService {
+		return h.callback
 	}
 	added := h.runTime()
 	if i := slices.IndexFunc(added, func(e *entry) bool { return e.Name == name }); i >= 0 {

@@ -68,7 +68,7 @@ func (h *Host) orFallback(e *entry, response gin.Response, err error) (gin.Respo
 // if there is none of that name.
 func (h *Host) Service(name string) gin.Service {
 	e := h.find(name)
-	if e == nil {
+	if e == nil || e == h.callback {
 		return nil
 	}
 	return webService{h, e}
@@ -80,6 +80,9 @@ type webService struct {
 }
 
 func (s webService) Invoke(ctx context.Context, r gin.Request) (gin.Response, error) {
+	if s.host.yieldsToCallback(s.entry, &r) {
+		return gin.Response{}, nil
+	}
 	return s.host.invoke(ctx, s.entry, r)
 }
 

@@ -98,6 +98,9 @@ func (h *Host) LookupFor(q Query, called number.Address) (all []gin.Invocation) 
 		zone(h.runTime())
 	}
 	zone(h.zones[service.TargetZone])
+	if subscribes[service.Called] && h.awaitsCallback(called) {
+		return h.AsCallback(called, all)
+	}
 	return all
 }
 

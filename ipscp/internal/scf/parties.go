@@ -114,7 +114,11 @@ func (c *call) lookupSpelt(a gin.Address) []gin.Invocation {
 
 // servicesAt leaves out the services that are in another SCP, which only the IP-SSP can hand a call to.
 func (c *call) servicesAt(a gin.Address, q host.Query) []gin.Invocation {
-	all := c.Services.LookupFor(q, c.parse(a))
+	to := c.parse(a)
+	if c.Config.Numbering.IsEmergency(to) {
+		c.noteEmergencyCall()
+	}
+	all := c.Services.LookupFor(q, to)
 	return slices.DeleteFunc(all, func(i gin.Invocation) bool { return !c.Services.Has(i.Service) })
 }
 

@@ -39,6 +39,8 @@ type SCF struct {
 	TCAP        *tcap.Endpoint
 	OnCall      func(*record.Call)
 	OnDiscard   func(error)
+	// OnEmergency hears of the caller of an emergency call. It may be nil.
+	OnEmergency func(number.Address)
 	// Overloaded reports whether the node has more work than it can keep up with.
 	Overloaded func() bool
 	Draining   bool
@@ -166,6 +168,7 @@ func (s *SCF) admit(d *dialogue.Dialogue, o Opening, invoke tcap.Invoke, op inap
 	}
 	switch {
 	case s.Config.Numbering.IsEmergency(dialled):
+		newCall(s, o, op).noteEmergencyCall()
 		instruct(inap.Continue{})
 		return nil
 	case s.Draining:

@@ -79,6 +79,8 @@ type Call struct {
 	meter *gin.Meter
 	// cutOff says that the node has ended the call because it is stopping.
 	cutOff bool
+	// emergency says that an emergency address has been rung, and callback that a trunk has marked a call back.
+	emergency, callback bool
 }
 
 // tooManyHops ends a call that has passed as many nodes as it may.
@@ -140,6 +142,7 @@ func (c *Call) start(a *leg.Arrival) {
 	c.pic.Take(bcsm.Route)
 	c.from = a.Caller
 	c.dialled = a.Called
+	c.callback = a.Callback
 	walk := gin.NewWalk(c.lookup)
 	walk.Spelt = c.lookupSpelt
 	walk.Redirects = a.Network == gin.SIP
@@ -160,11 +163,11 @@ func (s *Switch) ReleaseAll() {
 func (c *Call) uri(a number.Address) gin.Address { return gin.Address(c.Plan.URI(a)) }
 
 func (c *Call) lookup(a gin.Address) []gin.Invocation {
-	return c.Services.Lookup(c.from, c.dialled, c.Plan.Parse(string(a)))
+	return c.unlessCallback(a, c.Services.Lookup(c.from, c.dialled, c.Plan.Parse(string(a))))
 }
 
 func (c *Call) lookupSpelt(a gin.Address) []gin.Invocation {
-	return c.Services.LookupSpelt(c.from, c.dialled, c.Plan.Parse(string(a)))
+	return c.unlessCallback(a, c.Services.LookupSpelt(c.from, c.dialled, c.Plan.Parse(string(a))))
 }
 
 // callID returns what services know the call by.
@@ -238,6 +241,9 @@ func (c *Call) end(by record.Side, why cause.Cause) {
 		return
 	}
 	c.record.Ended, c.record.EndedBy, c.record.Cause, c.record.Text = c.Loop.Now(), by, why.Value, why.Text
+	if c.emergency {
+		c.noteEmergencyCall()
+	}
 	c.report()
 	c.publish()
 }

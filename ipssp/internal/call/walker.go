@@ -114,6 +114,9 @@ func (w *walker) take(step gin.Step) {
 func (w *walker) ringAddress(step gin.Step) {
 	c := w.call
 	setup := w.setupFor(step, c.Plan.Parse(string(step.Address)))
+	if setup.Emergency {
+		c.noteEmergencyCall()
+	}
 	if c.disposition.redirect && w.mayRedirectCaller() && len(step.Via) > 0 && !c.same(setup.Called, w.setup.Called) {
 		w.Emit(leg.Signal{Kind: leg.Release, Cause: cause.FromStatus(302), Redirect: []number.Address{setup.Called}})
 		return

@@ -23,6 +23,8 @@ type Setup struct {
 	Shown *Shown
 	// Emergency says that the call is, or has been, to an emergency address.
 	Emergency bool
+	// Callback says that a trunk has marked the call as an emergency centre's call back.
+	Callback bool
 	// Headers are those that may pass to a SIP callee, and Attachments the body parts that they point to.
 	Headers     Headers
 	Attachments []Attachment

@@ -99,6 +99,7 @@ func (a *Agent) readSetup(p peer, m *sipstack.Message, body content, s *leg.Setu
 		a.readAddressee(p, m, s)
 	}
 	a.readPassingOfInvite(p, m, s)
+	readCallback(p, m, s)
 }
 
 // mayIgnore reports whether a call goes on in spite of an error in its body. An emergency call is refused only

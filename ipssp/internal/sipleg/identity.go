@@ -73,6 +73,7 @@ func (a *Agent) readIdentity(m *sipstack.Message, s *leg.Setup) {
 		s.Shown = &leg.Shown{Number: from, Name: m.Sender.Name}
 	}
 	a.readPassingOfInvite(otherNode, m, s)
+	readCallback(otherNode, m, s)
 	s.Emergency = a.Plan.IsEmergency(s.Called) || m.Get("Geolocation") != ""
 }
 

@@ -126,7 +126,7 @@ func (a *Agent) passingInInvite(p peer, s *leg.Setup) (written []sipstack.Header
 	private := s.Withheld || (s.Shown != nil && s.Shown.Withheld) || slices.ContainsFunc(s.Diversions, isWithheld)
 	for _, h := range s.Headers {
 		h.Private = h.Private || private
-		if a.takes(p, h) || (s.Emergency && emergencyHeaders.Pass(h.Name)) {
+		if a.takes(p, h) || (s.Emergency && emergencyHeaders.Pass(h.Name)) || (s.Callback && isPriority(h)) {
 			written = append(written, header(h.Name, h.Value))
 		}
 	}

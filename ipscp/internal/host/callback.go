@@ -1,0 +1,68 @@
+package host
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/internal/callback"
+	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/monitor"
+	"github.com/ginway/ginway/internal/number"
+	"github.com/ginway/ginway/internal/service"
+)
+
+// This file lets an emergency centre's call back (RFC 7090) past the called subscriber's features. In their place the
+// call passes one service, which leaves it as it is, counts it and puts a note in its record.
+
+// callbackService has a space, so that it is the name of no configured service.
+const callbackService = "emergency callback"
+
+// AllowCallbacks gives the host the windows that follow emergency calls. Call it before any traffic.
+func (h *Host) AllowCallbacks(windows *callback.Windows, m *monitor.Monitor) {
+	const help = "Calls that passed a subscriber's features as an emergency centre's call back."
+	counter := m.Counter("emergency_callbacks_total", help, "reason")
+	note := func(_ context.Context, r gin.Request) (gin.Response, error) {
+		reason, why := "marked", "a trunk has marked it as one"
+		if h.awaitsCallback(h.config.Numbering.Parse(string(r.Called))) {
+			reason, why = "window", "the subscriber has just made an emergency call"
+		}
+		if !r.DryRun {
+			counter.WithLabelValues(reason).Inc()
+		}
+		return gin.Response{Note: "no feature applies to an emergency call back: " + why}, nil
+	}
+	h.windows = windows
+	e := service.Entry{Name: callbackService, Service: gin.ServiceFunc(note), Owner: service.Called}
+	h.callback = h.newEntry(e, config.Service{})
+}
+
+// NoteEmergencyCall opens the caller's window, if they are a subscriber. It returns at once.
+func (h *Host) NoteEmergencyCall(caller number.Address) {
+	if s := h.Subscribers.Find(caller); s != nil {
+		h.windows.Start(s.ID, time.Now())
+	}
+}
+
+func (h *Host) awaitsCallback(called number.Address) bool {
+	s := h.Subscribers.Find(called)
+	return s != nil && h.windows.IsOpen(s.ID, time.Now())
+}
+
+// AsCallback returns what a call back passes, of the services that Lookup has given for an address.
+func (h *Host) AsCallback(called number.Address, all []gin.Invocation) []gin.Invocation {
+	if h.callback == nil || h.Subscribers.Find(called) == nil {
+		return all
+	}
+	all = slices.DeleteFunc(all, func(i gin.Invocation) bool {
+		e := h.find(i.Service)
+		return e != nil && (e.Zone == service.TargetZone || e == h.callback)
+	})
+	return append(all, h.callback.invocation(gin.Address(h.config.Numbering.URI(called))))
+}
+
+// yieldsToCallback reports whether a web client asks a feature about a subscriber whose window is open.
+func (h *Host) yieldsToCallback(e *entry, r *gin.Request) bool {
+	return e.Zone == service.TargetZone && h.awaitsCallback(h.config.Numbering.Parse(string(r.Called)))
+}

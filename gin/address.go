@@ -31,6 +31,10 @@ type End struct {
 	Play string
 	// Contacts are where a SIP caller is redirected to. Any other call is sent to each in turn.
 	Contacts []Address
+	// Phrase makes Text the reason phrase of the SIP response too.
+	Phrase bool
+	// Previous ends the call as its latest destination did. The other fields count only if there was none.
+	Previous bool
 }
 
 // Address returns the destination as an address.
@@ -43,6 +47,7 @@ func (e End) Address() Address {
 		s += ";cause=" + strconv.Itoa(e.Cause)
 	}
 	s += parameter("text", e.Text) + parameter("play", e.Play)
+	s += parameter("phrase", flagText(e.Phrase)) + parameter("previous", flagText(e.Previous))
 	for _, contact := range e.Contacts {
 		s += parameter("contact", string(contact))
 	}
@@ -88,6 +93,10 @@ func (a Address) builtIn(base string) (e End, ok bool) {
 			e.Text = Plain(value)
 		case "play":
 			e.Play = Plain(value)
+		case "phrase":
+			e.Phrase = value == "true"
+		case "previous":
+			e.Previous = value == "true"
 		case "contact":
 			if value != "" && value == Plain(value) {
 				e.Contacts = append(e.Contacts, Address(value))
@@ -121,10 +130,13 @@ const (
 	NormalTerm
 	// Unreachable is the kind of NoAnswer in which the subscriber is absent (cause 20). Refusal does not tell it apart.
 	Unreachable
+	// Unavailable is the kind of NoAnswer in which the destination refuses, as with 408 or 480, and does not ring until
+	// its time is up. Only a Strict element tells it apart.
+	Unavailable
 )
 
 func (o Outcome) String() string {
-	return [...]string{"failure", "busy", "no answer", "normal", "unreachable"}[o]
+	return [...]string{"failure", "busy", "no answer", "normal", "unreachable", "unavailable"}[o]
 }
 
 // Refusal returns the outcome of a call that was not answered, from its SIP status and its Q.850 cause.
@@ -148,5 +160,9 @@ func (e End) outcome() Outcome {
 	if e.Cause == 16 {
 		return NormalTerm
 	}
-	return Refusal(e.Status, e.Cause)
+	outcome := Refusal(e.Status, e.Cause)
+	if outcome == NoAnswer && e.Cause != 19 { // 19 says that a phone has rung in vain
+		return Unavailable
+	}
+	return outcome
 }

@@ -82,6 +82,15 @@ type Details struct {
 	Language    string `json:"language,omitempty"`
 	Priority    string `json:"priority,omitempty"`
 	Disposition string `json:"disposition,omitempty"`
+	// Invite is no header, and does not travel: only a service in the switch's own process has it.
+	Invite Invite `json:"-"`
+}
+
+// An Invite holds the addresses of a SIP caller's request as they were written. Nobody vouches for them. One that is
+// to be kept from the callee is empty, and so is its display name.
+type Invite struct {
+	RequestURI, From, To Address
+	FromName, ToName     string
 }
 
 // A Network is a way for a call to reach a service.
@@ -176,6 +185,9 @@ type Element struct {
 	// Unreachable is followed when the subscriber is absent, as a mobile that is switched off is. If it is empty,
 	// NoAnswer is.
 	Unreachable Address `json:"unreachable,omitempty"`
+	// Strict keeps NoAnswer for a destination that rings until its time is up. A refusal such as 408 or 480 then
+	// takes Failure, and an empty Failure ends the call.
+	Strict bool `json:"strict,omitempty"`
 }
 
 // Limits on messages.
@@ -304,7 +316,8 @@ func (e *Element) fields() []field {
 	return append(fields,
 		field{"callerName", e.CallerName}, field{"redirected", string(e.Redirected)},
 		field{"routingNumber", e.RoutingNumber}, field{"maxDuration", countText(int(seconds(e.MaxDuration)))},
-		field{"report", flagText(e.Report)}, field{"unreachable", string(e.Unreachable)})
+		field{"report", flagText(e.Report)}, field{"unreachable", string(e.Unreachable)},
+		field{"strict", flagText(e.Strict)})
 }
 
 // seconds returns a duration as it travels.

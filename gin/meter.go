@@ -217,7 +217,7 @@ func (o Outcome) result() Result {
 	switch o {
 	case Busy:
 		return ResultBusy
-	case NoAnswer, Unreachable:
+	case NoAnswer, Unreachable, Unavailable:
 		return ResultNoAnswer
 	}
 	return ResultFailed

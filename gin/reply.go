@@ -123,6 +123,7 @@ func readElement(n *node) (Element, error) {
 		MaxDuration:   f.seconds("maxDuration"),
 		Report:        f.flag("report"),
 		Unreachable:   f.address("unreachable"),
+		Strict:        f.flag("strict"),
 	}
 	return e, f.err
 }

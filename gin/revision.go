@@ -34,6 +34,7 @@ func (r *Response) inFirstRevision() Response {
 		e.MaxDuration = 0
 		e.Report = false
 		e.Unreachable = ""
+		e.Strict = false
 	}
 	return Response{Elements: elements, Note: r.Note}
 }

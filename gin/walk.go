@@ -103,6 +103,16 @@ type Walk struct {
 	passed  []Invocation
 	// forking says that the last step was Fork, and parallel that this walk is within a branch of one.
 	forking, parallel bool
+	// previous is how the latest destination ended.
+	previous ending
+}
+
+// An ending is a destination's outcome, and how the call ends if no edge follows that.
+type ending struct {
+	known   bool
+	outcome Outcome
+	action  Action
+	end     End
 }
 
 // shared is what a walk and all its branches have in common.
@@ -181,7 +191,7 @@ func (w *Walk) Next(o Outcome) Step {
 		f := &w.frames[i]
 		if o == NormalTerm { // talk is not ringing
 			f.since = w.now()
-		} else if o == NoAnswer && f.at.Timeout > 0 && w.left(f) <= 0 {
+		} else if (o == NoAnswer || o == Unavailable) && f.at.Timeout > 0 && w.left(f) <= 0 {
 			w.frames = w.frames[:i+1]
 			break
 		}
@@ -246,10 +256,15 @@ func (w *Walk) Continues(o Outcome) bool {
 // follow takes the innermost edge for an outcome, or else returns last.
 func (w *Walk) follow(o Outcome, last Step) Step {
 	w.settle(o.result())
+	w.previous = ending{known: true, outcome: o, action: last.Action, end: last.End}
+	after := o
+	if o == Unavailable {
+		after = NoAnswer // a Hop does not tell them apart
+	}
 	for ; len(w.frames) > 0; w.frames = w.frames[:len(w.frames)-1] {
 		f := &w.frames[len(w.frames)-1]
 		if next, ok := f.edge(o); ok {
-			next.after, next.since = &o, w.now()
+			next.after, next.since = &after, w.now()
 			*f = next
 			return w.visit(f.at)
 		}
@@ -286,7 +301,13 @@ func (e *Element) edge(o Outcome) Address {
 	case NormalTerm:
 		return e.NormalTerm
 	case Unreachable:
-		return cmp.Or(e.Unreachable, e.NoAnswer)
+		return cmp.Or(e.Unreachable, e.edge(Unavailable))
+	}
+	switch {
+	case e.Strict:
+		return e.Failure
+	case o == Unavailable:
+		return e.NoAnswer
 	}
 	return cmp.Or(e.Failure, e.NoAnswer)
 }
@@ -331,6 +352,11 @@ func (w *Walk) inTurn(addresses []Address) Step {
 // cannot take it, the call is metered, or a graph outside has more to try.
 func (w *Walk) end(end End) Step {
 	outside := w.frames[:max(len(w.frames)-1, 0)]
+	if p := w.previous; end.Previous && p.known {
+		w.settle(p.outcome.result())
+		w.frames = outside
+		return w.follow(p.outcome, Step{Action: p.action, End: p.end})
+	}
 	if len(end.Contacts) > 0 {
 		if i := slices.Index(end.Contacts, Contacts); i >= 0 {
 			end.Contacts = slices.Replace(end.Contacts, i, i+1, w.contacts...)

@@ -54,8 +54,8 @@ func TestZeepCallsFromTheWSDLAlone(t *testing.T) {
 		return fullResponse, nil
 	})))
 	defer server.Close()
-	const graph = `2 office hours ['tel:+1', 'tel:+2', 'tel:+3', 'tel:+4', 'desk', 20, 'tel:+5', ['tel:+6', 'tel:+7'], '\xc6 & <\xd8>', 'sip:contacts@gin.invalid', None, None, None, None] ` +
-		`['tel:+3', None, None, None, None, None, None, [], None, None, None, None, None, None]`
+	const graph = `2 office hours ['tel:+1', 'tel:+2', 'tel:+3', 'tel:+4', 'desk', 20, 'tel:+5', ['tel:+6', 'tel:+7'], '\xc6 & <\xd8>', 'sip:contacts@gin.invalid', None, None, None, None, None] ` +
+		`['tel:+3', None, None, None, None, None, None, [], None, None, None, None, None, None, None]`
 	output := peer.Start(t, python, "-W", "ignore", "-c", zeepScript, server.URL+"/gin/test?wsdl").Wait()
 	same(t, "what zeep read", strings.Split(output, "\n"), []string{
 		graph, "soap:Client bad request: no such line", graph, "soap:Sender bad request: no such line", "",

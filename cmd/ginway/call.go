@@ -85,6 +85,7 @@ func printElement(p *process, e gin.Element) {
 	line("report", either(e.Report, "when the call ends", ""))
 	edge("busy", e.Busy)
 	edge("no answer", e.NoAnswer)
+	line("strict", either(e.Strict, "408 and 480 are failures", ""))
 	edge("absent", e.Unreachable)
 	edge("failure", e.Failure)
 	edge("after", e.NormalTerm)

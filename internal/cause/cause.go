@@ -15,6 +15,8 @@ type Cause struct {
 	Location isup.Location
 	Status   int
 	Text     string
+	// Phrase says that Text is the reason phrase of a SIP refusal too.
+	Phrase bool
 	// Diagnostic holds the bytes that followed the value in SS7, such as the new number of cause 22.
 	Diagnostic string
 }
@@ -65,6 +67,7 @@ func FromEnd(end gin.End) Cause {
 		c = FromStatus(cmp.Or(end.Status, 603))
 	}
 	c.Status, c.Text = cmp.Or(end.Status, c.Status), end.Text
+	c.Phrase = end.Phrase
 	return c
 }
 
@@ -93,13 +96,20 @@ func (c Cause) SIP() int {
 // Outcome returns the edge that a refusal for this cause takes.
 func (c Cause) Outcome() gin.Outcome { return gin.Refusal(c.Status, int(c.Value)) }
 
-// Edge is Outcome for a walk: it also tells an absent subscriber from one who does not answer.
+// Edge is Outcome for a walk: it also tells a phone that has rung in vain from an absent subscriber, and from a
+// refusal such as 480.
 func (c Cause) Edge() gin.Outcome {
 	outcome := c.Outcome()
-	if outcome == gin.NoAnswer && c.Value == isup.SubscriberAbsent {
+	sentByPeer := c.Status != 0 && c.Location != isup.AtLocalNetwork
+	switch {
+	case outcome != gin.NoAnswer:
+		return outcome
+	case c.Value == isup.SubscriberAbsent:
 		return gin.Unreachable
+	case c.Value == isup.NoAnswer && !sentByPeer:
+		return gin.NoAnswer
 	}
-	return outcome
+	return gin.Unavailable
 }
 
 // OfNetwork reports whether the call failed on its way, and not at its destination, so that another
@@ -127,5 +137,6 @@ func Redirection(after *gin.Outcome) isup.RedirectionReason {
 		gin.NoAnswer:    isup.RedirectedNoReply,
 		gin.NormalTerm:  isup.RedirectedUnknown,
 		gin.Unreachable: isup.RedirectedUnreachable,
+		gin.Unavailable: isup.RedirectedNoReply,
 	}[*after]
 }

@@ -29,7 +29,7 @@ type level struct {
 
 // outcome returns that of the fork so far, if the branch in hand ends with o.
 func (l *level) outcome(o gin.Outcome) gin.Outcome {
-	rank := []gin.Outcome{gin.Failure, gin.Unreachable, gin.NoAnswer, gin.Busy, gin.NormalTerm}
+	rank := []gin.Outcome{gin.Failure, gin.Unreachable, gin.Unavailable, gin.NoAnswer, gin.Busy, gin.NormalTerm}
 	return rank[max(slices.Index(rank, l.best), slices.Index(rank, o))]
 }
 
@@ -86,11 +86,21 @@ func (w *serialWalk) resolve(step gin.Step) gin.Step {
 			step = w.branch(step.Branches, gin.Failure)
 		case step.Action == gin.Release && len(w.stack) > 1:
 			w.last = cause.FromEnd(step.End)
-			step = w.leave(w.last.Outcome(), step)
+			step = w.leave(w.lastInBranch(), step)
+		case step.Action == gin.Stop && len(w.stack) > 1: // an End that repeats the previous outcome
+			step = w.leave(w.lastInBranch(), step)
 		default:
 			return step
 		}
 	}
+}
+
+// lastInBranch returns the outcome of a branch that a service has ended. An End takes no edge for Unreachable.
+func (w *serialWalk) lastInBranch() gin.Outcome {
+	if w.last.Edge() == gin.Unreachable {
+		return gin.Unavailable
+	}
+	return w.last.Edge()
 }
 
 // continues reports whether there is somewhere to go after an outcome.

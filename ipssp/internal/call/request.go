@@ -18,6 +18,10 @@ func (c *Call) request(step gin.Step, setup *leg.Setup) gin.Request {
 	if setup.Details != nil {
 		r.Details = *setup.Details
 	}
+	shown := setup.Shown
+	if setup.Withheld || setup.Caller != c.from || (shown != nil && (shown.Withheld || shown.Given != nil)) {
+		r.Invite.From, r.Invite.FromName = "", "" // the caller is hidden, or an SCP has named another
+	}
 	r.CallerName = gin.Plain(setup.CallerName)
 	if len(setup.Diversions) > 0 {
 		r.OriginalCalled = c.uri(setup.Diversions[0].From)

@@ -287,8 +287,8 @@ func (w *walker) hear(setup *leg.Setup, s leg.Signal) {
 	event := w.pic.EventOf(s)
 	w.pic.Take(event)
 	outcome, over := event.Outcome()
-	if outcome == gin.NoAnswer && s.Cause.Edge() == gin.Unreachable {
-		outcome = gin.Unreachable
+	if outcome == gin.NoAnswer {
+		outcome = s.Cause.Edge()
 	}
 	if over {
 		w.endDestination()

@@ -42,7 +42,7 @@ type Setup struct {
 	Category isup.Category
 	// Instructions is nil unless an SCP has given some that the other fields cannot hold.
 	Instructions *Instructions
-	// Details is nil if the caller gave none.
+	// Details is nil unless the call came by SIP.
 	Details *gin.Details
 	// OnLeg hears of the signalling that is opened for the call. It may be nil.
 	OnLeg func(record.Leg)

@@ -93,11 +93,12 @@ func (a *Agent) readSetup(p peer, m *sipstack.Message, body content, s *leg.Setu
 	s.Offer = body.sdp
 	s.AnswersEarly = s.Offer == "" && (m.Lists("Supported", "100rel") || m.Lists("Require", "100rel"))
 	s.Hops = hopsLeft(m)
-	s.Details = details(m)
 	if p.trunk != nil {
 		a.readCaller(p, m, s)
 		a.readAddressee(p, m, s)
 	}
+	s.Details = details(m)
+	s.Details.Invite = a.addressesOf(m, s)
 	a.readPassingOfInvite(p, m, s)
 	readCallback(p, m, s)
 }
@@ -133,14 +134,22 @@ func details(m *sipstack.Message) *gin.Details {
 		}
 		return gin.Plain(all)
 	}
-	d := gin.Details{
+	return &gin.Details{
 		Subject: get("Subject"), Organization: get("Organization"), UserAgent: get("User-Agent"),
 		Language: get("Accept-Language"), Priority: get("Priority"), Disposition: get("Request-Disposition"),
 	}
-	if d == (gin.Details{}) {
-		return nil
+}
+
+// addressesOf returns the addresses of an INVITE as it has them. To is left out if the call's history is private.
+func (a *Agent) addressesOf(m *sipstack.Message, s *leg.Setup) gin.Invite {
+	plain := func(uri sipstack.URI) gin.Address { return gin.Address(gin.Plain(string(uri))) }
+	invite := gin.Invite{RequestURI: plain(a.calledURI(m)), From: plain(m.Sender.URI), FromName: gin.Plain(m.Sender.Name)}
+	if !hidesHistory(m, s) {
+		to := sipstack.ParseAddress(m.To)
+		invite.To = plain(to.URI)
+		invite.ToName = gin.Plain(to.Name)
 	}
-	return new(d)
+	return invite
 }
 
 // maxUser is the size in bytes of the longest user name that can be called.

@@ -138,13 +138,18 @@ func (a *Agent) readAddressee(p peer, m *sipstack.Message, s *leg.Setup) {
 	case to.IsSOS():
 		s.Addressee = to
 		s.Emergency = true // an earlier node has found the emergency centre's address
-	case slices.ContainsFunc(s.Diversions, isWithheld) || m.Lists("Privacy", "history"):
+	case hidesHistory(m, s):
 		s.Addressee = number.Address{}
 	case s.Called.Number != "" && isAnother(to, s.Called):
 		s.Addressee = to
 	case to.Number != "" && m.Get("Identity") != "" && a.passes(p, "Identity"):
 		s.Addressee = to // its signature covers To (RFC 8224 §5), which must outlast a forward
 	}
+}
+
+// hidesHistory reports whether the callee must not learn where a call has been.
+func hidesHistory(m *sipstack.Message, s *leg.Setup) bool {
+	return slices.ContainsFunc(s.Diversions, isWithheld) || m.Lists("Privacy", "history")
 }
 
 // uriOf returns a party's address as a SIP URI.

@@ -186,6 +186,9 @@ func progressFor(m *sipstack.Message, c content) leg.Signal {
 // refusal returns the final response for a Release that comes before the answer (RFC 3398 §7.2.4).
 func (l *incoming) refusal(s leg.Signal) sipstack.Response {
 	r := status(s.Cause.SIP(), reason(s.Cause))
+	if s.Cause.Phrase {
+		r.Phrase = s.Cause.Text
+	}
 	r.Headers = append(r.Headers, l.agent.writePassing(l.peer, s.Headers)...)
 	if l.peer.sipI {
 		r.Body = l.peer.write(content{isup: l.backward.Message(s)})

@@ -1,5 +1,23 @@
 package sipstack
 
+import (
+	"fmt"
+	"strings"
+)
+
+// escapePhrase returns text as a reason phrase may hold it (RFC 3261 §25.1).
+func escapePhrase(text string) string {
+	var b strings.Builder
+	for _, r := range text {
+		if r < ' ' || r == 0x7f || strings.ContainsRune("\"#%<>[\\]^`{|}", r) {
+			fmt.Fprintf(&b, "%%%02X", r)
+		} else {
+			b.WriteRune(r)
+		}
+	}
+	return b.String()
+}
+
 // reasons holds the phrase of each registered status.
 var reasons = map[int]string{
 	100: "Trying",

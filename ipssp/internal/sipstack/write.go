@@ -31,6 +31,8 @@ type Request struct {
 // A Response is one to send.
 type Response struct {
 	Status int
+	// Phrase takes the place of the status's usual reason phrase. It may be any text.
+	Phrase string
 	// Tag goes in To if the request had none there. If it is empty, one is made.
 	Tag     string
 	Headers []Header
@@ -111,7 +113,7 @@ func (r *Response) encode(to *Message) []byte {
 	w := newWriter(to.From, to.To, r.Headers, r.Body)
 	w.text("SIP/2.0 ")
 	w.number(r.Status)
-	w.line(" ", cmp.Or(reasons[r.Status], reasons[r.Status/100*100]))
+	w.line(" ", cmp.Or(escapePhrase(r.Phrase), reasons[r.Status], reasons[r.Status/100*100]))
 	top := true
 	for via := range to.List("Via") {
 		if top {

@@ -12,16 +12,46 @@ type backupCommand struct {
 }
 
 func (c *backupCommand) Run(p *process) error {
-	loaded, err := load(c.Config)
+	source, err := loadStorage(c.Config, "database")
 	if err != nil {
 		return err
 	}
-	if loaded.Database == nil {
-		return fmt.Errorf("%s has no database", c.Config)
-	}
-	if err := database.Backup(p, *loaded.Database, c.File); err != nil {
+	if err := database.Backup(p, source, c.File); err != nil {
 		return err
 	}
-	p.printf("%s is a copy of %s\n", c.File, loaded.Database)
+	p.printf("%s is a copy of %s\n", c.File, source)
 	return nil
+}
+
+type restoreCommand struct {
+	File   string `arg:"" help:"The backup. It is left as it is."`
+	Config string `placeholder:"FILE" help:"The node's configuration. With none, the database is that of a plain ginway serve here."`
+}
+
+func (c *restoreCommand) Run(p *process) error {
+	target, err := loadStorage(c.Config, "database", "database_key", "old_database_key")
+	if err != nil {
+		return err
+	}
+	kept, err := database.Restore(p, c.File, target)
+	if err != nil {
+		return err
+	}
+	p.printf("%s is restored from %s\n", target, c.File)
+	if kept != "" {
+		p.printf("The database that was there is kept as %s\n", kept)
+	}
+	return nil
+}
+
+// loadStorage returns a configuration's database. It reads only some keys.
+func loadStorage(path string, keys ...string) (database.Source, error) {
+	loaded, err := load(path, keys...)
+	if err != nil {
+		return database.Source{}, err
+	}
+	if loaded.Database == nil {
+		return database.Source{}, fmt.Errorf("%s has no database", path)
+	}
+	return loaded.Storage(), nil
 }

@@ -17,18 +17,20 @@ import (
 )
 
 type commands struct {
-	Demo     demoCommand     `cmd:"" help:"Start a node and a simulated network on loopback, and show calls and votes."`
-	Serve    serveCommand    `cmd:"" help:"Run a node."`
-	Check    checkCommand    `cmd:"" help:"Validate a configuration file."`
-	Status   statusCommand   `cmd:"" help:"Show a running node's links, destinations, dialogues and trunks."`
-	Circuits circuitsCommand `cmd:"" help:"List, block, unblock or reset a running node's circuits."`
-	Features featuresCommand `cmd:"" help:"Check how the features of a running node's subscribers interact."`
-	Call     callCommand     `cmd:"" help:"Print a service's graph for a call, without ringing anyone."`
-	Decode   decodeCommand   `cmd:"" help:"Decode the signalling in a capture file."`
-	Load     loadCommand     `cmd:"" help:"Send INAP, CAP, ISUP or SOAP calls to a node at a set rate, and measure its answers."`
-	Calendar calendarCommand `cmd:"" help:"Say whether a calendar file makes its owner busy or free at a time, and why."`
-	Backup   backupCommand   `cmd:"" help:"Copy a node's SQLite database, while it runs or not."`
-	Version  versionCommand  `cmd:"" help:"Print the version."`
+	Demo     demoCommand         `cmd:"" help:"Start a node and a simulated network on loopback, and show calls and votes."`
+	Serve    serveCommand        `cmd:"" help:"Run a node."`
+	Check    checkCommand        `cmd:"" help:"Validate a configuration file."`
+	Status   statusCommand       `cmd:"" help:"Show a running node's links, destinations, dialogues and trunks."`
+	Circuits circuitsCommand     `cmd:"" help:"List, block, unblock or reset a running node's circuits."`
+	Features featuresCommand     `cmd:"" help:"Check how the features of a running node's subscribers interact."`
+	Call     callCommand         `cmd:"" help:"Print a service's graph for a call, without ringing anyone."`
+	Decode   decodeCommand       `cmd:"" help:"Decode the signalling in a capture file."`
+	Load     loadCommand         `cmd:"" help:"Send INAP, CAP, ISUP or SOAP calls to a node at a set rate, and measure its answers."`
+	Calendar calendarCommand     `cmd:"" help:"Say whether a calendar file makes its owner busy or free at a time, and why."`
+	Backup   backupCommand       `cmd:"" help:"Copy a node's SQLite database, while it runs or not."`
+	Restore  restoreCommand      `cmd:"" help:"Put a backup in the place of a stopped node's SQLite database."`
+	Copy     copyDatabaseCommand `cmd:"" name:"copy-database" help:"Copy all data between SQLite and PostgreSQL."`
+	Version  versionCommand      `cmd:"" help:"Print the version."`
 }
 
 // A process is what a command runs in. Its context ends at the first SIGTERM or SIGINT.

@@ -18,14 +18,16 @@ var defaultConfig []byte
 
 const tokenVariable = "GINWAY_ADMIN_TOKEN"
 
-// load reads a configuration file, or gives the default one if path is empty.
-func load(path string) (*config.Config, error) {
+// load reads a configuration file, or gives the default one if path is empty. If only names some of the
+// database's keys, the rest of the file is passed over, and its variables need not be set.
+func load(path string, only ...string) (*config.Config, error) {
 	env := node.Environment(os.LookupEnv)
+	env.Only = only
 	if path != "" {
 		return config.Load(path, env)
 	}
 	c, err := config.Parse("the default configuration", defaultConfig, env)
-	if err == nil {
+	if err == nil && c.HTTP != nil {
 		c.HTTP.AdminToken = os.Getenv(tokenVariable)
 	}
 	return c, err

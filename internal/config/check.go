@@ -42,6 +42,7 @@ func (d *decoder) check(config *Config) {
 		c.checkCluster()
 		c.checkISUPTrunks()
 	}
+	c.checkStorage()
 	c.checkServices()
 	c.checkTriggers()
 	c.checkRoutes()

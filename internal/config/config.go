@@ -16,6 +16,8 @@ import (
 // (oneof) for a string, and leave for a duration to be zero.
 type Config struct {
 	Database         *database.Source `yaml:"database"`
+	DatabaseKey      database.Key     `yaml:"database_key"`
+	OldDatabaseKey   database.Key     `yaml:"old_database_key"`
 	Trace            string           `yaml:"trace"`
 	TraceLimit       int              `yaml:"trace_megabytes" default:"1024" range:"1-1000000"`
 	Log              Log              `yaml:"log"`

@@ -30,6 +30,8 @@ type Environment struct {
 	Variable func(name string) (string, bool)
 	// BuiltIn names the services that a node has when it has a database.
 	BuiltIn []string
+	// Only, if set, names those of the database's keys that a command needs. The rest of the file is passed over.
+	Only []string
 }
 
 // A Mistake is one thing wrong in a file.
@@ -88,7 +90,9 @@ func Parse(path string, text []byte, env Environment) (*Config, error) {
 	if root := d.parse(textfile.Decode(text)); root != nil {
 		d.decode(root, reflect.ValueOf(c).Elem(), "", "")
 	}
-	if len(d.mistakes) == 0 {
+	if env.Only != nil {
+		d.keepOnly(c)
+	} else if len(d.mistakes) == 0 {
 		d.check(c)
 	}
 	if len(d.mistakes) > 0 {

@@ -41,6 +41,7 @@ type Console struct {
 	logger      *slog.Logger
 	accounts    *database.Table[account]
 	sessions    *database.Table[session]
+	unsaved     unsavedSessions
 	// A subscriber may have the name of an operator or a poll owner, so each kind has its own counts.
 	subscriberGuard, staffGuard throttle.Guard
 	hashing                     chan struct{}

@@ -6,9 +6,9 @@ import (
 	"crypto/sha256"
 	"database/sql"
 	"encoding/hex"
+	"iter"
 	"net/http"
 	"net/netip"
-	"slices"
 	"strings"
 	"time"
 
@@ -86,7 +86,8 @@ func (c *Console) user(r *http.Request) *User {
 	if err != nil {
 		return nil
 	}
-	s := c.sessions.Get(digest(cookie.Value))
+	key := digest(cookie.Value)
+	s := c.unsaved.over(key, c.sessions.Get(key))
 	if s == nil || time.Now().After(s.Expires) {
 		return nil
 	}
@@ -187,29 +188,60 @@ func (c *Console) logIn(r *Request) (string, error) {
 	return "/", c.openSession(r, name, role)
 }
 
+// openSession works while the database takes no writes too, since that is when the operator needs to look.
 func (c *Console) openSession(r *Request, name string, role Role) error {
-	token, now := rand.Text(), time.Now()
+	token := rand.Text()
+	now := time.Now()
 	_, password := c.find(name, role)
+	opened := &session{Name: name, Role: role, Expires: now.Add(sessionLife), Password: password}
 	err := c.sessions.Update(r.Context(), func(*sql.Tx) (database.Changes[session], error) {
-		changes := database.Changes[session]{digest(token): {name, role, now.Add(sessionLife), password}}
-		var own []string
-		for _, key := range c.sessions.Keys() {
-			if s := c.sessions.Get(key); now.After(s.Expires) {
-				changes[key] = nil
-			} else if s.Name == name && s.Role == role {
-				own = append(own, key)
-			}
-		}
-		if len(own) >= maxSessions {
-			changes[slices.MinFunc(own, func(a, b string) int { return c.sessions.Get(a).Expires.Compare(c.sessions.Get(b).Expires) })] = nil
+		changes := database.Changes[session]{digest(token): opened}
+		for _, key := range opened.displaces(c.storedSessions, now) {
+			changes[key] = nil
 		}
 		return changes, nil
 	})
-	if err == nil {
-		setCookie(r, token, int(sessionLife/time.Second))
-		c.Audit(r.Request, actor(name, role), "log in")
+	if err != nil {
+		if !c.unsaved.open(digest(token), opened, now) {
+			return err
+		}
+		c.logger.WarnContext(r.Context(), "a login cannot be stored, and holds until this node stops", "error", err)
 	}
-	return err
+	setCookie(r, token, int(sessionLife/time.Second))
+	c.Audit(r.Request, actor(name, role), "log in")
+	return nil
+}
+
+func (c *Console) storedSessions(yield func(string, *session) bool) {
+	for _, key := range c.sessions.Keys() {
+		if !yield(key, c.sessions.Get(key)) {
+			return
+		}
+	}
+}
+
+// displaces returns the keys of the sessions that end when s opens: those that have expired, and its user's oldest
+// if they have maxSessions.
+func (s *session) displaces(all iter.Seq2[string, *session], now time.Time) []string {
+	var ending []string
+	var oldestKey string
+	var oldest *session
+	own := 0
+	for key, other := range all {
+		switch {
+		case now.After(other.Expires):
+			ending = append(ending, key)
+		case other.Name == s.Name && other.Role == s.Role:
+			own++
+			if oldest == nil || other.Expires.Before(oldest.Expires) {
+				oldestKey, oldest = key, other
+			}
+		}
+	}
+	if own >= maxSessions {
+		ending = append(ending, oldestKey)
+	}
+	return ending
 }
 
 func setCookie(r *Request, value string, seconds int) {
@@ -225,7 +257,15 @@ func (c *Console) logOut(r *Request) (string, error) {
 		return "/login", nil //nolint:nilerr // there is no session to end
 	}
 	setCookie(r, "", -1)
-	return "/login", c.sessions.Put(r.Context(), digest(cookie.Value), nil)
+	key := digest(cookie.Value)
+	if c.unsaved.close(key) {
+		return "/login", nil
+	}
+	if err := c.sessions.Put(r.Context(), key, nil); err != nil {
+		c.unsaved.end(key, time.Now())
+		c.logger.WarnContext(r.Context(), "a logout cannot be stored, and holds until this node stops", "error", err)
+	}
+	return "/login", nil
 }
 
 // Ticket returns a path that logs anyone in as the admin, for as long as this process runs.

@@ -12,10 +12,12 @@ import (
 	"strings"
 )
 
-// A Source says where a database is. Just one of its fields is set.
+// A Source says where a database is, and what opens its secrets.
 type Source struct {
-	// Path is SQLite's file, and URL is PostgreSQL's address.
+	// Path is SQLite's file, and URL is PostgreSQL's address. Just one of them is set.
 	Path, URL string
+	// Key is what Open leaves the secrets encrypted with. OldKey is what they may be encrypted with until then.
+	Key, OldKey Key
 }
 
 // UnmarshalText reads sqlite:PATH or postgres://USER:PASSWORD@HOST/NAME.
@@ -47,28 +49,67 @@ type DB struct {
 	writer, reader *sql.DB
 	// cluster is nil for SQLite, which only one node uses.
 	cluster *cluster
+	// stamper is nil for PostgreSQL, and for a file that is only read.
+	stamper *stamper
+	// sealer is nil for a database with no key.
+	sealer *sealer
 }
 
 //go:embed migrations
 var migrations embed.FS
 
-// Open opens a database, with its tables made or migrated. A SQLite file is created if it is not there.
-// One that a newer release has opened is refused untouched. onError hears when other nodes' changes cannot be read.
-func Open(ctx context.Context, source Source, onError func(error)) (db *DB, err error) {
+// Open opens a database, with its tables made or migrated and its secrets under source.Key. A SQLite file is
+// created if it is not there. A database is refused untouched if a newer release has opened it, if the keys do
+// not open it, or if it has another file's log. onError hears of faults that do not stop the node, as when other
+// nodes' changes cannot be read.
+func Open(ctx context.Context, source Source, onError func(error)) (*DB, error) {
+	var db *DB
+	var err error
 	if source.URL != "" {
 		db, err = openPostgres(source.URL, onError)
 	} else {
-		db, err = openSQLite(source.Path)
-	}
-	if err == nil {
-		if err = db.claim(ctx); err != nil {
-			err = errors.Join(err, db.Close())
-		}
+		db, err = openSQLite(ctx, source, onError)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("database %s: %w", source, err)
 	}
+	if err := db.prepare(ctx, source); err != nil {
+		return nil, fmt.Errorf("database %s: %w", source, errors.Join(err, db.Close()))
+	}
+	if err := db.scrub(ctx); err != nil {
+		onError(fmt.Errorf("the database's files may hold secrets from before its key until the next start: %w", err))
+	}
 	return db, nil
+}
+
+func (db *DB) prepare(ctx context.Context, source Source) error {
+	if err := db.admit(ctx, source); err != nil {
+		return err
+	}
+	if db.cluster == nil {
+		if err := db.startStamping(ctx, realPath(source.Path)); err != nil {
+			return err
+		}
+	}
+	// The mark comes before the key, so that no release that knows nothing of keys opens an encrypted database.
+	if err := db.claim(ctx); err != nil {
+		return err
+	}
+	return db.applyKey(ctx, source)
+}
+
+// admit refuses a database that is from a newer release, or that source's keys do not open. It only reads.
+func (db *DB) admit(ctx context.Context, source Source) error {
+	found, err := db.schema(ctx, db.reader)
+	if err != nil || found == 0 {
+		return err
+	}
+	record, err := readKeyRecord(ctx, db.reader)
+	if err != nil {
+		return err
+	}
+	_, _, err = record.unlock(source)
+	return err
 }
 
 // Transact runs write in a transaction, and commits unless it fails.
@@ -81,7 +122,11 @@ func (db *DB) Transact(ctx context.Context, write func(*sql.Tx) error) error {
 	if err := write(tx); err != nil {
 		return err
 	}
-	return tx.Commit()
+	if err := tx.Commit(); err != nil {
+		return err
+	}
+	db.keepStamped()
+	return nil
 }
 
 // Exclude waits until no other node's transaction holds a key, and holds it until this one ends.
@@ -98,6 +143,7 @@ func (db *DB) Change(ctx context.Context, query string, args ...any) (bool, erro
 	if err != nil {
 		return false, err
 	}
+	db.keepStamped()
 	rows, err := result.RowsAffected()
 	return rows > 0, err
 }
@@ -145,19 +191,23 @@ func Each(ctx context.Context, q Querier, scan func(*sql.Rows) error, query stri
 	return rows.Err()
 }
 
-// Secret returns the value stored under a name. If there is none, it stores and returns fresh.
-func (db *DB) Secret(ctx context.Context, name string, fresh []byte) (value []byte, err error) {
-	err = db.Transact(ctx, func(tx *sql.Tx) error {
-		if _, err := tx.ExecContext(ctx, `INSERT INTO secrets VALUES ($1, $2) ON CONFLICT DO NOTHING`, name, fresh); err != nil {
-			return err
-		}
-		return tx.QueryRowContext(ctx, `SELECT value FROM secrets WHERE name = $1`, name).Scan(&value)
-	})
-	return value, err
+// texts returns the one column of a query's result.
+func texts(ctx context.Context, q Querier, query string, args ...any) ([]string, error) {
+	var all []string
+	err := Each(ctx, q, func(rows *sql.Rows) error {
+		var text string
+		err := rows.Scan(&text)
+		all = append(all, text)
+		return err
+	}, query, args...)
+	return all, err
 }
 
 // Close closes the database.
 func (db *DB) Close() error {
 	db.cluster.close()
+	if db.stamper != nil {
+		_ = db.stamper.log.Close()
+	}
 	return errors.Join(db.reader.Close(), db.writer.Close())
 }

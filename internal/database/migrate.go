@@ -3,8 +3,10 @@ package database
 import (
 	"context"
 	"database/sql"
+	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"strings"
 
 	"github.com/pressly/goose/v3"
@@ -23,31 +25,92 @@ const Schema = 18
 // claim marks the database with this release's Schema before any other owner migrates. So an older release
 // can tell, before it writes, that some table may be beyond it, even one whose owner it lacks.
 func (db *DB) claim(ctx context.Context) error {
-	found, err := db.schema(ctx)
+	found, err := db.schema(ctx, db.reader)
 	if err != nil {
 		return err
-	}
-	if found > Schema {
-		return fmt.Errorf("it has schema %d, from a newer release, and this one knows schema %d: run that release, or restore a backup", found, Schema)
 	}
 	if err := db.Migrate(ctx, "core", migrations); err != nil || found == Schema {
 		return err
 	}
-	_, err = db.Change(ctx, `INSERT INTO revisions VALUES ('schema', $1) ON CONFLICT (name) DO UPDATE SET revision = $1 WHERE revisions.revision < $1`, Schema)
+	_, err = db.Change(ctx, `INSERT INTO revisions VALUES ('schema', $1)
+		ON CONFLICT (name) DO UPDATE SET revision = $1 WHERE revisions.revision < $1`, Schema)
 	return err
 }
 
-// schema returns the database's mark, or 0 if it has none.
-func (db *DB) schema(ctx context.Context) (found int64, err error) {
-	exists := `SELECT COUNT(*) FROM sqlite_master WHERE name = 'revisions'`
-	if db.cluster != nil {
-		exists = `SELECT COUNT(to_regclass('revisions'))`
-	}
-	if err := db.reader.QueryRowContext(ctx, exists).Scan(&found); err != nil || found == 0 {
+// schema returns the database's mark, or 0 if it has none. It refuses the mark of a newer release.
+func (db *DB) schema(ctx context.Context, q Querier) (int64, error) {
+	tables, err := db.tables(ctx, q)
+	if err != nil || !slices.Contains(tables, "revisions") {
 		return 0, err
 	}
-	err = db.reader.QueryRowContext(ctx, `SELECT COALESCE(MAX(revision), 0) FROM revisions WHERE name = 'schema'`).Scan(&found)
-	return found, err
+	var found int64
+	scan := func(rows *sql.Rows) error { return rows.Scan(&found) }
+	if err := Each(ctx, q, scan, `SELECT revision FROM revisions WHERE name = 'schema'`); err != nil {
+		return 0, err
+	}
+	if found > Schema {
+		return 0, fmt.Errorf("it has schema %d, from a newer release, and this one knows schema %d: "+
+			"run that release, or restore a backup", found, Schema)
+	}
+	return found, nil
+}
+
+// checkOurs refuses a database that no node has made, or that a newer release has opened.
+func (db *DB) checkOurs(ctx context.Context, q Querier) error {
+	tables, err := db.tables(ctx, q)
+	if err != nil {
+		return err
+	}
+	if !slices.Contains(tables, "core"+versionsSuffix) {
+		return errors.New("it is not a database of ginway's")
+	}
+	_, err = db.schema(ctx, q)
+	return err
+}
+
+// tables returns the names of all tables, in the order that they were made.
+func (db *DB) tables(ctx context.Context, q Querier) ([]string, error) {
+	if db.cluster == nil {
+		return texts(ctx, q, `SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB 'sqlite_*' ORDER BY rowid`)
+	}
+	return texts(ctx, q, `SELECT relname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
+		WHERE relkind IN ('r', 'p') AND nspname = ANY (current_schemas(false)) AND pg_table_is_visible(pg_class.oid)
+		ORDER BY pg_class.oid`)
+}
+
+// excludeMigrations waits until no other node migrates or changes the key, and keeps them from it until tx ends.
+func (db *DB) excludeMigrations(ctx context.Context, tx *sql.Tx) error {
+	if err := db.allowPauses(ctx, tx); err != nil {
+		return err
+	}
+	return db.Exclude(ctx, tx, migrationLock)
+}
+
+// allowPauses lets a transaction wait for work elsewhere, however long that takes.
+func (db *DB) allowPauses(ctx context.Context, tx *sql.Tx) error {
+	if db.cluster == nil {
+		return nil
+	}
+	_, err := tx.ExecContext(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0`)
+	return err
+}
+
+// versionsSuffix ends the name of the table that lists the migrations which an owner has had.
+const versionsSuffix = "_migrations"
+
+func (db *DB) dialect() goose.Dialect {
+	if db.cluster != nil {
+		return goose.DialectPostgres
+	}
+	return goose.DialectSQLite3
+}
+
+// translate returns a migration's SQL as this engine takes it.
+func (db *DB) translate(text string) string {
+	if db.cluster != nil {
+		return forPostgres.Replace(text)
+	}
+	return text
 }
 
 // A Conversion is the part of a migration that SQL for both engines cannot do. It runs after the file of its
@@ -64,19 +127,19 @@ func (db *DB) Migrate(ctx context.Context, owner string, files fs.FS, conversion
 	if err != nil {
 		return err
 	}
-	dialect := goose.DialectSQLite3
+	defer db.keepStamped()
 	if db.cluster != nil {
 		lock, err := db.writer.BeginTx(ctx, nil)
 		if err != nil {
 			return err
 		}
 		defer func() { _ = lock.Rollback() }()
-		if _, err := lock.ExecContext(ctx, fmt.Sprintf(`SET LOCAL idle_in_transaction_session_timeout = 0; SELECT pg_advisory_xact_lock(%d)`, int64(migrationLock))); err != nil {
+		if err := db.excludeMigrations(ctx, lock); err != nil {
 			return err
 		}
-		dialect = goose.DialectPostgres
 	}
-	provider, err := goose.NewProvider(dialect, db.writer, nil, goose.WithTableName(owner+"_migrations"), goose.WithGoMigrations(steps...))
+	provider, err := goose.NewProvider(db.dialect(), db.writer, nil,
+		goose.WithTableName(owner+versionsSuffix), goose.WithGoMigrations(steps...))
 	if err != nil {
 		return err
 	}
@@ -102,10 +165,7 @@ func (db *DB) readMigrations(files fs.FS, conversions []Conversion) (steps []*go
 		if err != nil {
 			return nil, err
 		}
-		text := string(file)
-		if db.cluster != nil {
-			text = forPostgres.Replace(text)
-		}
+		text := db.translate(string(file))
 		steps = append(steps, goose.NewGoMigration(version, &goose.GoFunc{RunTx: func(ctx context.Context, tx *sql.Tx) error {
 			_, err := tx.ExecContext(ctx, text)
 			for _, c := range conversions {

@@ -110,16 +110,27 @@ func (c *cluster) poll(ctx context.Context, q Querier) error {
 		revisions[table] = revision
 		return err
 	}, `SELECT name, revision FROM revisions`)
+	if err != nil {
+		return err
+	}
 	reading, cancel := context.WithTimeout(ctx, updateTimeout)
 	defer cancel()
+	var keyChanged error
 	for _, f := range followers {
-		if err == nil && revisions[f.table] > f.seen {
-			if err = f.catchUp(reading); err == nil {
-				f.seen = revisions[f.table]
-			}
+		if revisions[f.table] <= f.seen {
+			continue
+		}
+		err := f.catchUp(reading)
+		switch {
+		case errors.Is(err, errKeyChanged): // the tables without secrets can still be followed
+			keyChanged = err
+		case err != nil:
+			return err
+		default:
+			f.seen = revisions[f.table]
 		}
 	}
-	return err
+	return keyChanged
 }
 
 func (c *cluster) close() {

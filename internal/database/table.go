@@ -16,11 +16,14 @@ import (
 //	name TEXT PRIMARY KEY, document TEXT, revision BIGINT NOT NULL
 //
 // A deleted document leaves a row with NULL, so that the rows above a revision tell all that changed.
+// The documents of a table that is listed in secretTables are stored encrypted, if the database has a key.
 // Documents are shared between readers: change a copy.
 type Table[T any] struct {
 	db      *DB
 	name    string
 	changed func(key string, old, current *T)
+	// sealer is nil if the documents are stored as they are.
+	sealer *sealer
 
 	writing  sync.Mutex // held through a change, so that memory takes changes in the database's order
 	revision int64
@@ -33,6 +36,9 @@ type Table[T any] struct {
 // change after, one at a time, so that the owner can keep indexes. Either document may be nil.
 func OpenTable[T any](ctx context.Context, db *DB, name string, changed func(key string, old, current *T)) (*Table[T], error) {
 	t := &Table[T]{db: db, name: name, changed: changed, documents: map[string]*T{}}
+	if isSecret(name) {
+		t.sealer = db.sealer
+	}
 	if err := t.catchUp(ctx, db.reader); err != nil {
 		return nil, fmt.Errorf("reading %s: %w", name, err)
 	}
@@ -46,6 +52,11 @@ func OpenTable[T any](ctx context.Context, db *DB, name string, changed func(key
 
 // catchUp takes in the changes that memory lacks.
 func (t *Table[T]) catchUp(ctx context.Context, q Querier) error {
+	if isSecret(t.name) {
+		if err := t.db.checkKey(ctx, q); err != nil {
+			return err
+		}
+	}
 	latest := t.revision
 	err := Each(ctx, q, func(rows *sql.Rows) error {
 		var key string
@@ -53,11 +64,9 @@ func (t *Table[T]) catchUp(ctx context.Context, q Querier) error {
 		if err := rows.Scan(&key, &text, &latest); err != nil {
 			return err
 		}
-		var document *T
-		if text != nil {
-			if err := json.Unmarshal(text, &document); err != nil {
-				return fmt.Errorf("%s: %w", key, err)
-			}
+		document, err := t.decode(key, text)
+		if err != nil {
+			return fmt.Errorf("%s: %w", key, err)
 		}
 		t.apply(key, document)
 		return nil
@@ -66,6 +75,30 @@ func (t *Table[T]) catchUp(ctx context.Context, q Querier) error {
 		t.revision = latest
 	}
 	return err
+}
+
+func (t *Table[T]) decode(key string, stored []byte) (*T, error) {
+	if stored == nil {
+		return nil, nil
+	}
+	text, err := t.sealer.openDocument(place{t.name, key}, stored)
+	if err != nil {
+		return nil, err
+	}
+	var document *T
+	err = json.Unmarshal(text, &document)
+	return document, err
+}
+
+func (t *Table[T]) encode(key string, document *T) (sql.NullString, error) {
+	if document == nil {
+		return sql.NullString{}, nil
+	}
+	text, err := json.Marshal(document)
+	if err != nil {
+		return sql.NullString{}, err
+	}
+	return sql.NullString{String: string(t.sealer.sealDocument(place{t.name, key}, text)), Valid: true}, nil
 }
 
 func (t *Table[T]) apply(key string, document *T) {
@@ -114,8 +147,8 @@ func (t *Table[T]) Update(ctx context.Context, decide func(*sql.Tx) (Changes[T],
 	var changes Changes[T]
 	var revision int64
 	err := t.db.Transact(ctx, func(tx *sql.Tx) error {
-		err := tx.QueryRowContext(ctx, `INSERT INTO revisions VALUES ($1, 1)
-			ON CONFLICT (name) DO UPDATE SET revision = revisions.revision + 1 RETURNING revision`, t.name).Scan(&revision)
+		var err error
+		revision, err = nextRevision(ctx, tx, t.name)
 		if err == nil {
 			err = t.catchUp(ctx, tx)
 		}
@@ -137,19 +170,29 @@ func (t *Table[T]) Update(ctx context.Context, decide func(*sql.Tx) (Changes[T],
 	return nil
 }
 
+// nextRevision numbers a change of a table, and keeps other nodes from changing that until tx ends.
+func nextRevision(ctx context.Context, tx *sql.Tx, table string) (int64, error) {
+	var revision int64
+	err := tx.QueryRowContext(ctx, `INSERT INTO revisions VALUES ($1, 1)
+		ON CONFLICT (name) DO UPDATE SET revision = revisions.revision + 1 RETURNING revision`, table).Scan(&revision)
+	return revision, err
+}
+
+// replaceDocument ends an INSERT into a table of documents.
+const replaceDocument = ` ON CONFLICT (name) DO UPDATE SET document = excluded.document, revision = excluded.revision`
+
 func (t *Table[T]) store(ctx context.Context, tx *sql.Tx, changes Changes[T], revision int64) error {
-	upsert, err := tx.PrepareContext(ctx, `INSERT INTO `+t.name+` VALUES ($1, $2, $3)
-		ON CONFLICT (name) DO UPDATE SET document = excluded.document, revision = excluded.revision`)
+	upsert, err := tx.PrepareContext(ctx, `INSERT INTO `+t.name+` VALUES ($1, $2, $3)`+replaceDocument)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = upsert.Close() }()
 	for key, document := range changes {
-		text, err := json.Marshal(document)
+		stored, err := t.encode(key, document)
 		if err != nil {
 			return err
 		}
-		if _, err := upsert.ExecContext(ctx, key, sql.NullString{String: string(text), Valid: document != nil}, revision); err != nil {
+		if _, err := upsert.ExecContext(ctx, key, stored, revision); err != nil {
 			return err
 		}
 	}

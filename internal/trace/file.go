@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/gopacket/gopacket"
@@ -44,7 +45,7 @@ type File struct {
 }
 
 // Create starts a trace. A file that is there already, or that grows past limit bytes, is renamed to
-// end in ".1". onError hears of messages that are lost.
+// end in ".1". onError hears of messages that are lost. On a full disk, the trace starts once there is room.
 func Create(path string, limit int64, onError func(error)) (*File, error) {
 	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
 		if path, err = filepath.EvalSymlinks(path); err != nil {
@@ -52,7 +53,11 @@ func Create(path string, limit int64, onError func(error)) (*File, error) {
 		}
 	}
 	f := &File{path: path, limit: limit, onError: onError, wake: make(chan struct{}, 1), done: make(chan struct{})}
-	if err := f.open(); err != nil {
+	err := f.open()
+	switch {
+	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EFBIG):
+		onError(err)
+	case err != nil:
 		return nil, err
 	}
 	go f.run()
@@ -71,6 +76,7 @@ func (f *File) open() error {
 		return err
 	}
 	if err := pcapgo.NewWriter(file).WriteFileHeader(snapLength, layers.LinkTypeEthernet); err != nil {
+		_ = file.Truncate(0) // or half a header would be kept as a trace
 		return errors.Join(err, file.Close())
 	}
 	f.file, f.written = file, fileHeader

@@ -85,7 +85,11 @@ type Node struct {
 // Start returns once every socket is listening. After an error, nothing is left open.
 func Start(ctx context.Context, c *config.Config, logger *slog.Logger) (*Node, error) {
 	n := &Node{config: c, monitor: monitor.New(logger), api: api.New(logger), started: time.Now()}
-	for _, step := range []func(context.Context) error{n.openTrace, n.openDatabase, n.openSS7, n.openSCP, n.openSSP, n.startSS7, n.openHTTP} {
+	// The database comes first, so that a start which it refuses leaves the last trace where it is.
+	steps := []func(context.Context) error{
+		n.openDatabase, n.openTrace, n.openSS7, n.openSCP, n.openSSP, n.startSS7, n.openHTTP,
+	}
+	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			n.close()
 			return nil, err
@@ -156,7 +160,7 @@ func (n *Node) openDatabase(ctx context.Context) (err error) {
 	if c.Database == nil {
 		return nil
 	}
-	if n.db, err = database.Open(ctx, *c.Database, n.monitor.Discard("database")); err != nil {
+	if n.db, err = database.Open(ctx, c.Storage(), n.monitor.Discard("database")); err != nil {
 		return err
 	}
 	n.onClose(n.logging("database", n.db.Close))

@@ -1,0 +1,29 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/ginway/ginway/internal/database"
+)
+
+// The addresses are read in Run, since the flag parser would quote a faulty one with its password.
+type copyDatabaseCommand struct {
+	From string `arg:"" help:"The database to read, as sqlite:FILE or postgres://USER@HOST/NAME."`
+	To   string `arg:"" help:"The database to fill. It must have no tables."`
+}
+
+func (c *copyDatabaseCommand) Run(p *process) error {
+	var from, to database.Source
+	if err := from.UnmarshalText([]byte(c.From)); err != nil {
+		return fmt.Errorf("the database to read: %w", err)
+	}
+	if err := to.UnmarshalText([]byte(c.To)); err != nil {
+		return fmt.Errorf("the database to fill: %w", err)
+	}
+	copied, err := database.Copy(p, from, to)
+	if err != nil {
+		return err
+	}
+	p.printf("%s is a copy of %s: %d rows in %d tables\n", to, from, copied.Rows, copied.Tables)
+	return nil
+}

@@ -1,0 +1,126 @@
+package database
+
+import (
+	"crypto/cipher"
+	"crypto/rand"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"slices"
+	"unicode/utf8"
+
+	"golang.org/x/crypto/argon2"
+	"golang.org/x/crypto/chacha20poly1305"
+)
+
+// secretTables are the tables of documents that a Key encrypts. The values of DB.Secret are encrypted too.
+// The list is here, and not with each table's owner, since a change of key must reach all of them in one
+// transaction, whichever parts the node runs.
+var secretTables = []string{
+	"calendar_sources", // addresses and passwords
+	"console_sessions", // hashes of SIP digests, against which passwords could be guessed
+	"remote_services",  // tokens
+	"subscribers",      // SIP digests
+}
+
+// minKeyLength is in characters.
+const minKeyLength = 32
+
+// A Key is the operator's text that stored secrets are encrypted with. The zero Key is none.
+type Key struct {
+	// text is behind a pointer so that printing a struct that holds a Key never shows it.
+	text *string
+}
+
+// UnmarshalText refuses a text that is too short. Its error does not quote it.
+func (k *Key) UnmarshalText(text []byte) error {
+	if utf8.RuneCount(text) < minKeyLength {
+		return fmt.Errorf("it needs at least %d characters: make one with openssl rand -base64 32", minKeyLength)
+	}
+	k.text = new(string(text))
+	return nil
+}
+
+// IsZero reports whether there is no key.
+func (k Key) IsZero() bool { return k.text == nil }
+
+// The costs of Argon2id (RFC 9106). They are part of the database's format.
+const (
+	argonPasses  = 2
+	argonKiB     = 19 << 10
+	argonThreads = 1
+)
+
+// A sealer encrypts and authenticates values. A nil one leaves them as they are.
+//
+// It uses XChaCha20-Poly1305, whose nonces are long enough to be drawn at random for any number of writes.
+type sealer struct {
+	aead cipher.AEAD
+	// salt is new at each change of key, so it also tells one key from another.
+	salt []byte
+}
+
+func (k Key) sealer(salt []byte) *sealer {
+	derived := argon2.IDKey([]byte(*k.text), salt, argonPasses, argonKiB, argonThreads, chacha20poly1305.KeySize)
+	aead, _ := chacha20poly1305.NewX(derived) // it fails only for a key of another size
+	return &sealer{aead: aead, salt: salt}
+}
+
+// A place is the row that a value is stored in. A sealed value opens in no other.
+type place struct{ table, name string }
+
+func (p place) bytes() []byte { return []byte(p.table + "/" + p.name) }
+
+var errDamaged = errors.New("it cannot be decrypted: it is damaged, or was encrypted with another key")
+
+// seal returns a nonce followed by the encrypted value.
+func (s *sealer) seal(at place, plain []byte) []byte {
+	if s == nil {
+		return plain
+	}
+	nonce := make([]byte, s.aead.NonceSize(), s.aead.NonceSize()+len(plain)+s.aead.Overhead())
+	_, _ = rand.Read(nonce) // it never fails
+	return s.aead.Seal(nonce, nonce, plain, at.bytes())
+}
+
+// open undoes seal. It overwrites sealed.
+func (s *sealer) open(at place, sealed []byte) ([]byte, error) {
+	if s == nil {
+		return sealed, nil
+	}
+	if len(sealed) < s.aead.NonceSize() {
+		return nil, errDamaged
+	}
+	nonce := sealed[:s.aead.NonceSize()]
+	encrypted := sealed[len(nonce):]
+	plain, err := s.aead.Open(encrypted[:0], nonce, encrypted, at.bytes())
+	if err != nil {
+		return nil, errDamaged
+	}
+	return plain, nil
+}
+
+// sealedMark starts a sealed document, whose rest is base64. No JSON starts so.
+const sealedMark = '$'
+
+// sealDocument is seal for a column of text.
+func (s *sealer) sealDocument(at place, plain []byte) []byte {
+	if s == nil {
+		return plain
+	}
+	return base64.RawStdEncoding.AppendEncode([]byte{sealedMark}, s.seal(at, plain))
+}
+
+// openDocument undoes sealDocument. It passes a document that is not sealed.
+func (s *sealer) openDocument(at place, stored []byte) ([]byte, error) {
+	if len(stored) == 0 || stored[0] != sealedMark {
+		return stored, nil
+	}
+	sealed, err := base64.RawStdEncoding.AppendDecode(nil, stored[1:])
+	if err != nil || s == nil {
+		return nil, errDamaged
+	}
+	return s.open(at, sealed)
+}
+
+func isSecret(table string) bool { return slices.Contains(secretTables, table) }

@@ -1,4 +1,4 @@
-// Package sheet reads and writes CSV for people who open it in a spreadsheet.
+// Package sheet reads CSV and .xlsx files, and writes CSV for people who open it in a spreadsheet.
 package sheet
 
 import (

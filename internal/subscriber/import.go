@@ -11,8 +11,10 @@ import (
 	"github.com/nyaruka/phonenumbers"
 
 	"github.com/ginway/ginway/internal/api"
+	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/refusal"
 	"github.com/ginway/ginway/internal/sheet"
+	"github.com/ginway/ginway/internal/textfile"
 )
 
 // columns gives each column of an import by its spellings.
@@ -20,8 +22,9 @@ var columns = map[string]string{
 	"id": "id", "user": "id", "userid": "id", "username": "id", "login": "id",
 	"name": "name", "fullname": "name", "displayname": "name",
 	"number": "number", "phone": "number", "phonenumber": "number", "telephone": "number", "msisdn": "number",
-	"password": "password", "zone": "zone", "timezone": "zone", "email": "email", "mail": "email", "emailaddress": "email",
-	"imsi": "imsi",
+	"password": "password", "zone": "zone", "timezone": "zone",
+	"email": "email", "mail": "email", "emailaddress": "email",
+	"imsi": "imsi", "class": "class", "classofservice": "class",
 }
 
 // An Import is what a file would do to the directory.
@@ -33,9 +36,46 @@ type Import struct {
 	Wrong          int        `json:"wrong"`
 	Errors         []RowError `json:"errors"`
 	IgnoredColumns []string   `json:"ignored_columns,omitempty"`
-	Warning        string     `json:"warning,omitempty"`
+	// Warnings holds the first of the Warned doubts about cells, and FileWarning a doubt about the whole file.
+	Warned      int           `json:"warned"`
+	Warnings    []CellWarning `json:"warnings"`
+	FileWarning string        `json:"-"`
+	// Warning sums them up.
+	Warning string `json:"warning,omitempty"`
 
-	all []*Subscriber
+	all    []*Subscriber
+	listed map[warningKind]int
+}
+
+// A warningKind is a column's warnings. Those of short passwords are a kind of their own.
+type warningKind struct {
+	column  string
+	isShort bool
+}
+
+// warn keeps the first warnings of each kind, so that one which every row has does not hide the others.
+func (im *Import) warn(w CellWarning) {
+	im.Warned++
+	kind := warningKind{w.Column, w.Warning == ShortPassword}
+	im.listed[kind]++
+	if im.listed[kind] <= maxWarnings {
+		im.Warnings = append(im.Warnings, w)
+	}
+}
+
+// summary puts the first few warnings in one text.
+func (im *Import) summary() string {
+	var parts []string
+	if im.FileWarning != "" {
+		parts = append(parts, im.FileWarning)
+	}
+	for _, w := range im.Warnings[:min(len(im.Warnings), maxSummed)] {
+		parts = append(parts, fmt.Sprintf("row %d: %s: %s", w.Row, w.Column, w.Warning))
+	}
+	if im.Warned > maxSummed {
+		parts = append(parts, fmt.Sprintf("and %d more", im.Warned-maxSummed))
+	}
+	return strings.Join(parts, "; ")
 }
 
 // A RowError is the fault in one row.
@@ -47,25 +87,59 @@ type RowError struct {
 const (
 	maxSample = 20
 	maxErrors = 100
+	// maxWarnings is how many of one kind are listed, and maxSummed how many of all are in the summary.
+	maxWarnings = 100
+	maxSummed   = 10
 	// maxImport is the size in bytes of the longest file.
 	maxImport = 64 << 20
 )
 
-// Preview reads a CSV file of subscribers, and changes nothing.
-func (d *Directory) Preview(file []byte) (*Import, error) {
+// DecodeImport converts a CSV file from a code page that a user has named, for Preview or Import. It leaves a workbook
+// as it is, and any file if the name is empty.
+func DecodeImport(file []byte, codePage string) ([]byte, error) {
+	page, err := textfile.ParseCodePage(codePage)
+	if err == nil && !sheet.IsWorkbook(file) {
+		file, err = page.ToUTF8(file)
+	}
+	if err != nil {
+		return nil, refusal.Invalid("code_page", "%v", err)
+	}
+	return file, nil
+}
+
+func readTable(file []byte) (*sheet.Table, error) {
 	if len(file) > maxImport {
 		return nil, refusal.Invalid("file", "it is over %d MB long", maxImport>>20)
 	}
 	table, err := sheet.Read(file, columns)
-	if errors.Is(err, sheet.ErrNoNames) || (err == nil && !slices.Contains(table.Columns, "id") && !slices.Contains(table.Columns, "number")) {
+	if errors.Is(err, sheet.ErrNoNames) || (err == nil && !table.Has("id") && !table.Has("number")) {
 		return nil, refusal.Invalid("file",
-			"it needs a row that names its columns: id or number, and any of name, password, zone, email and imsi")
+			"it needs a row that names its columns: id or number, and any of name, password, zone, email, imsi and class")
 	} else if err != nil {
 		return nil, refusal.Invalid("file", "%v", err)
 	}
-	im := &Import{Sample: []Form{}, Errors: []RowError{}, IgnoredColumns: table.Ignored}
-	if table.Guessed {
-		im.Warning = "the file is not Unicode, and was read as Windows-1252: if names look wrong, save it as CSV in UTF-8"
+	return table, nil
+}
+
+func fileWarning(table *sheet.Table) string {
+	switch {
+	case table.Guessed:
+		return "the file is not Unicode, and was read as Windows-1252: if names look wrong, choose its code page"
+	case table.Sheet != "":
+		return fmt.Sprintf("only the workbook's first sheet, %.40q, is read", table.Sheet)
+	}
+	return ""
+}
+
+// Preview reads a CSV or .xlsx file of subscribers, and changes nothing.
+func (d *Directory) Preview(file []byte) (*Import, error) {
+	table, err := readTable(file)
+	if err != nil {
+		return nil, err
+	}
+	im := &Import{
+		Sample: []Form{}, Errors: []RowError{}, Warnings: []CellWarning{}, listed: map[warningKind]int{},
+		IgnoredColumns: table.Ignored, FileWarning: fileWarning(table),
 	}
 	rows := map[ID]int{}
 	for _, row := range table.Rows {
@@ -77,7 +151,10 @@ func (d *Directory) Preview(file []byte) (*Import, error) {
 			im.Errors = append(im.Errors, RowError{row.Number, err.Error()})
 			continue
 		}
-		if rows[s.ID], im.all = row.Number, append(im.all, s); d.Get(string(s.ID)) == nil {
+		d.warnOfRow(im, table.Columns, row, s)
+		rows[s.ID] = row.Number
+		im.all = append(im.all, s)
+		if d.Get(string(s.ID)) == nil {
 			im.Created++
 		}
 		if len(im.Sample) < maxSample {
@@ -90,34 +167,43 @@ func (d *Directory) Preview(file []byte) (*Import, error) {
 		}
 	}
 	slices.SortFunc(im.Errors, func(a, b RowError) int { return a.Row - b.Row })
-	im.Changed, im.Wrong, im.Errors = len(im.all)-im.Created, len(im.Errors), im.Errors[:min(len(im.Errors), maxErrors)]
+	im.Changed = len(im.all) - im.Created
+	im.Wrong = len(im.Errors)
+	im.Errors = im.Errors[:min(len(im.Errors), maxErrors)]
+	im.Warning = im.summary()
 	return im, nil
 }
 
 // readRow leaves what the file has no column for as it is. A row with no ID is known by its number.
-func (d *Directory) readRow(names []string, row sheet.Row) (*Subscriber, error) {
+func (d *Directory) readRow(columns []sheet.Column, row sheet.Row) (*Subscriber, error) {
 	if row.Error != nil {
 		return nil, row.Error
 	}
 	cells := map[string]string{}
-	for i, name := range names {
-		cell, err := d.readCell(name, row.Cells[i])
+	for _, column := range columns {
+		cell, err := d.readCell(column.Name, row.Cell(column))
 		if err != nil {
-			return nil, refusal.Invalid(name, "%v", err)
+			return nil, refusal.Invalid(column.Name, "%v", err)
 		}
-		cells[name] = cell
+		cells[column.Name] = cell
+	}
+	if cells["class"] == "" || d.doubtClass(cells["class"]) != "" {
+		delete(cells, "class")
 	}
 	if cells["id"] == "" && cells["number"] != "" {
 		n, err := d.plan.ParseNumber(cells["number"])
 		if err != nil {
 			return nil, refusal.Invalid("number", "%v", err)
 		}
-		cells["id"] = string(cmp.Or(d.Find(d.plan.Parse(string(n))), &Subscriber{ID: ID(strings.TrimPrefix(string(n), "+"))}).ID)
+		cells["id"] = strings.TrimPrefix(string(n), "+")
+		if owner := d.Find(number.Of(n)); owner != nil {
+			cells["id"] = string(owner.ID)
+		}
 	}
 	f := cmp.Or(d.Get(cells["id"]), &Subscriber{}).Form()
 	fields := map[string]*string{
-		"id": &f.ID, "name": &f.Name, "number": &f.Number, "password": &f.Password, "zone": &f.Zone, "email": &f.Email,
-		"imsi": &f.IMSI,
+		"id": &f.ID, "name": &f.Name, "number": &f.Number, "password": &f.Password, "zone": &f.Zone,
+		"email": &f.Email, "imsi": &f.IMSI, "class": &f.Class,
 	}
 	for name, field := range fields {
 		if cell, ok := cells[name]; ok {
@@ -142,25 +228,22 @@ func (d *Directory) readCell(name, cell string) (_ string, err error) {
 // fit an international one. With the node's own country code they can be nothing else. With another, they
 // could be a slip of the hand too.
 func (d *Directory) restorePlus(cell string) (string, error) {
-	length := func(n string) phonenumbers.ValidationResult {
-		parsed, err := phonenumbers.Parse(n, "")
-		if err != nil {
-			return phonenumbers.INVALID_COUNTRY_CODE
-		}
-		return phonenumbers.IsPossibleNumberWithReason(parsed)
-	}
 	national := d.plan.Parse(cell)
-	switch international := "+" + national.Dialled; {
-	case strings.Contains(cell, "+") || length(string(national.Number)) != phonenumbers.TOO_LONG || length(international) != phonenumbers.IS_POSSIBLE:
+	international := "+" + national.Dialled
+	switch {
+	case strings.Contains(cell, "+") || lengthOf(national.Number) != phonenumbers.TOO_LONG:
+		return cell, nil
+	case lengthOf(number.E164(international)) != phonenumbers.IS_POSSIBLE:
 		return cell, nil
 	case strings.HasPrefix(national.Dialled, string(d.plan.CountryCode)):
 		return international, nil
 	default:
-		return "", fmt.Errorf("%s is too long for a national number: if the spreadsheet has dropped its plus, format the column as text, and type %s", cell, international)
+		return "", fmt.Errorf("%s is too long for a national number: if the spreadsheet has dropped its plus, "+
+			"format the column as text, and type %s", cell, international)
 	}
 }
 
-// Import saves every subscriber of a CSV file, or none.
+// Import saves every subscriber of a file, or none.
 func (d *Directory) Import(ctx context.Context, file []byte) (*Import, error) {
 	im, err := d.Preview(file)
 	if err != nil {
@@ -177,15 +260,22 @@ func (d *Directory) Import(ctx context.Context, file []byte) (*Import, error) {
 }
 
 type importInput struct {
-	Preview bool `query:"preview" doc:"Say what would happen, and change nothing"`
-	RawBody []byte
+	Preview  bool   `query:"preview" doc:"Say what would happen, and change nothing"`
+	CodePage string `query:"code_page" doc:"The encoding of a CSV file that is not Unicode, such as windows-1250"`
+	RawBody  []byte
 }
 
 func (d *Directory) importRoute(a *api.API) {
-	api.Route(a, "POST /subscribers.csv", "Create or change subscribers from a CSV file: all or none", func(ctx context.Context, in *importInput) (*api.Reply[*Import], error) {
-		if in.Preview {
-			return api.OK(d.Preview(in.RawBody))
+	handle := func(ctx context.Context, in *importInput) (*api.Reply[*Import], error) {
+		file, err := DecodeImport(in.RawBody, in.CodePage)
+		if err != nil {
+			return nil, err
 		}
-		return api.OK(d.Import(ctx, in.RawBody))
-	}, api.BodyLimit(maxImport))
+		if in.Preview {
+			return api.OK(d.Preview(file))
+		}
+		return api.OK(d.Import(ctx, file))
+	}
+	const summary = "Create or change subscribers from a CSV or .xlsx file: all or none"
+	api.Route(a, "POST /subscribers.csv", summary, handle, api.BodyLimit(maxImport))
 }

@@ -1,14 +1,11 @@
 package pages
 
 import (
-	"fmt"
-	"net/http"
 	"strings"
 
 	"github.com/ginway/ginway/internal/console"
 	"github.com/ginway/ginway/internal/refusal"
 	"github.com/ginway/ginway/internal/subscriber"
-	"github.com/ginway/ginway/internal/textfile"
 )
 
 const maxListed = 200
@@ -63,38 +60,6 @@ func (p *Parts) addSubscriber(r *console.Request) (string, error) {
 		return "", refusal.Conflict("id", "there is a subscriber of this ID already")
 	}
 	return p.save(r, formOf(r, r.Text("id")))
-}
-
-type importView struct {
-	*subscriber.Import
-	// Text is the file, which the preview's form sends back.
-	Text string
-}
-
-func (p *Parts) addImport(c *console.Console) {
-	operatorPage(c, "/import", "import.html", func(r *console.Request) (v importView, _ error) {
-		if r.Method == http.MethodPost {
-			file, _ := r.Upload("file")
-			v.Import, _ = p.Subscribers.Preview(file) // the action has said what is wrong with it
-			v.Text = textfile.Decode(file)
-		}
-		return v, nil
-	}, map[string]console.Action{
-		"preview": func(r *console.Request) (string, error) {
-			file, err := r.Upload("file")
-			if r.Unaudited = true; err == nil {
-				_, err = p.Subscribers.Preview(file)
-			}
-			return console.Stay, err
-		},
-		"import": func(r *console.Request) (string, error) {
-			done, err := p.Subscribers.Import(r.Context(), []byte(r.PostFormValue("text")))
-			if err == nil {
-				r.Detail = fmt.Sprintf("%d created, %d changed", done.Created, done.Changed)
-			}
-			return "/console/subscribers?saved", err
-		},
-	})
 }
 
 func (p *Parts) addSubscribers(c *console.Console) {

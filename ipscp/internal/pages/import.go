@@ -1,0 +1,98 @@
+package pages
+
+import (
+	"encoding/base64"
+	"fmt"
+	"net/http"
+
+	"github.com/ginway/ginway/internal/console"
+	"github.com/ginway/ginway/internal/refusal"
+	"github.com/ginway/ginway/internal/sheet"
+	"github.com/ginway/ginway/internal/subscriber"
+	"github.com/ginway/ginway/internal/textfile"
+)
+
+// The node keeps no file between a preview and the import. The preview's forms send it back.
+type importView struct {
+	// Import is nil if there is no file that can be read.
+	*subscriber.Import
+	// Text is a CSV file as the preview has read it.
+	Text string
+	// Original is the file in base64, if it is a workbook or if another code page would change it.
+	Original   string
+	IsWorkbook bool
+	CodePages  []string
+}
+
+// postedFile returns the file that was chosen, or else the one that a preview has sent back.
+func postedFile(r *console.Request) ([]byte, error) {
+	file, err := r.Upload("file")
+	if err != nil || len(file) > 0 {
+		return file, err
+	}
+	if !r.PostForm.Has("original") {
+		return []byte(r.PostFormValue("text")), nil
+	}
+	file, err = base64.RawURLEncoding.DecodeString(r.PostFormValue("original"))
+	if err != nil {
+		return nil, refusal.Invalid("file", "choose it again")
+	}
+	return file, nil
+}
+
+// decodedFile is postedFile in the code page that was chosen.
+func decodedFile(r *console.Request) ([]byte, error) {
+	file, err := postedFile(r)
+	if err != nil {
+		return nil, err
+	}
+	return subscriber.DecodeImport(file, r.Text("code_page"))
+}
+
+// importView leaves it to the action to say what is wrong with a file.
+func (p *Parts) importView(r *console.Request) (importView, error) {
+	v := importView{CodePages: append([]string{"Automatic"}, textfile.UsualCodePages...)}
+	if r.Method != http.MethodPost || r.PostFormValue("action") == "import" {
+		return v, nil
+	}
+	original, _ := postedFile(r)
+	v.IsWorkbook = sheet.IsWorkbook(original)
+	if v.IsWorkbook || textfile.DependsOnCodePage(original) {
+		v.Original = base64.RawURLEncoding.EncodeToString(original)
+	}
+	file, _ := decodedFile(r)
+	v.Import, _ = p.Subscribers.Preview(file)
+	if !v.IsWorkbook {
+		v.Text = textfile.Decode(file)
+	}
+	return v, nil
+}
+
+func (p *Parts) previewImport(r *console.Request) (string, error) {
+	r.Unaudited = true
+	file, err := decodedFile(r)
+	if err != nil {
+		return "", err
+	}
+	_, err = p.Subscribers.Preview(file)
+	return console.Stay, err
+}
+
+func (p *Parts) importAll(r *console.Request) (string, error) {
+	file, err := decodedFile(r)
+	if err != nil {
+		return "", err
+	}
+	done, err := p.Subscribers.Import(r.Context(), file)
+	if err != nil {
+		return "", err
+	}
+	r.Detail = fmt.Sprintf("%d created, %d changed", done.Created, done.Changed)
+	return "/console/subscribers?saved", nil
+}
+
+func (p *Parts) addImport(c *console.Console) {
+	operatorPage(c, "/import", "import.html", p.importView, map[string]console.Action{
+		"preview": p.previewImport, "reread": p.previewImport, "import": p.importAll,
+	})
+}

@@ -47,12 +47,14 @@ type Console struct {
 	hashing                     chan struct{}
 	guessing                    chan struct{}
 	tickets                     sync.Map
-	mux                         *http.ServeMux
-	frame                       *template.Template
-	problems                    *template.Template
-	links                       []Link
-	tabs                        []Link
-	close                       context.CancelFunc
+	// uploading holds the users who are sending a large form.
+	uploading sync.Map
+	mux       *http.ServeMux
+	frame     *template.Template
+	problems  *template.Template
+	links     []Link
+	tabs      []Link
+	close     context.CancelFunc
 }
 
 // A Link is an item of the navigation.

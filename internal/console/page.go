@@ -205,6 +205,11 @@ func (p Page[V]) Add(c *Console) {
 }
 
 func (r *Request) act(actions map[string]Action) (next string, err error) {
+	done, err := r.takeTurn()
+	if err != nil {
+		return "", err
+	}
+	defer done()
 	limit := int64(maxForm)
 	if r.User == nil {
 		limit = 8 << 10

@@ -193,7 +193,11 @@ func (p *Parts) whatIf(r *console.Request) (v whatIfView, err error) {
 		if r.User.Is(console.Operator) {
 			return p.Host.Lookup(caller, dialled, to)
 		} else if own := p.Subscribers.Find(to); own != nil && own.ID == r.Subscriber.ID {
-			return p.Host.Lookup(number.Address{}, dialled, to)
+			return slices.DeleteFunc(p.Host.Lookup(number.Address{}, dialled, to), func(i gin.Invocation) bool {
+				// A third party's service on the calling side would tell of the caller, such as of their credit.
+				_, terminating := p.Host.Point(i.Service, number.Address{}, to)
+				return !terminating && !p.Host.Traits(i.Service).BuiltIn
+			})
 		} else if to.Host != "" { // a feature's own stand-in, such as the rest of a script
 			return slices.DeleteFunc(p.Host.Lookup(number.Address{}, dialled, to), func(i gin.Invocation) bool { return !i.Alias })
 		}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/ginway/ginway/gin"
 )
@@ -40,12 +39,24 @@ type state struct {
 	best, last outcome
 }
 
+// startOf returns the state that an action starts in (RFC 3880 §2.3).
+func startOf(way direction, called gin.Address) state {
+	if way == outbound {
+		return state{places: []place{{called, 1}}}
+	}
+	return state{}
+}
+
+// with returns the state with more locations, or with those alone.
 func (s state) with(replace bool, added ...place) state {
-	if s.modified, s.places = true, slices.Clone(s.places); replace {
+	s.modified = true
+	s.places = slices.Clone(s.places)
+	if replace {
 		s.places = nil
 	}
 	for _, p := range added {
-		s.places = append(slices.DeleteFunc(s.places, func(known place) bool { return known.address == p.address }), p)
+		s.places = slices.DeleteFunc(s.places, func(known place) bool { return known.address == p.address })
+		s.places = append(s.places, p)
 	}
 	slices.SortStableFunc(s.places, func(a, b place) int { return cmp.Compare(b.priority, a.priority) })
 	s.places = s.places[:min(len(s.places), maxPlaces)]
@@ -99,7 +110,13 @@ func build(ctx context.Context, w world, f *facts, s state, start func(*compiler
 	if c.elements != nil || (first == "" && s.best == untried) {
 		return gin.Response{Elements: c.elements}
 	}
-	return gin.Route(cmp.Or(first, ending(s.best)))
+	if first != "" {
+		return gin.Route(first)
+	}
+	// The rest of a script has nothing more to ring, and the best response is the one that the call has just had.
+	end := ending(s.best)
+	end.Previous = true
+	return gin.Route(end.Address())
 }
 
 // certain reports whether the call is sure to get to the node in hand.
@@ -123,8 +140,8 @@ func (c *compiler) node(n node, s state) gin.Address {
 	case *location:
 		return c.node(n.next, s.with(n.clear, n.place))
 	case *removal:
-		s = s.with(n.address == "")
-		s.places = slices.DeleteFunc(s.places, func(p place) bool { return sameContact(p.address, n.address) })
+		s = s.with(n.address == nil)
+		s.places = slices.DeleteFunc(s.places, func(p place) bool { return n.address.equals(parseURI(string(p.address))) })
 		return c.node(n.next, s)
 	case *lookup:
 		return c.lookup(n, s)
@@ -154,13 +171,6 @@ func hasEffect(n node) bool {
 	return false
 }
 
-// sameContact compares addresses without their parameters.
-func sameContact(a, b gin.Address) bool {
-	first, _, _ := strings.Cut(string(a), ";")
-	second, _, _ := strings.Cut(string(b), ";")
-	return strings.EqualFold(first, second)
-}
-
 func (c *compiler) lookup(n *lookup, s state) gin.Address {
 	var found []place
 	var err error
@@ -183,27 +193,34 @@ func (c *compiler) byDefault(s state) gin.Address {
 	case s.best != untried && s.best == s.last:
 		return ""
 	case s.best != untried:
-		return ending(s.best)
+		return ending(s.best).Address()
 	case !s.modified:
 		return ""
 	case len(s.places) == 0:
 		return notFound
 	}
-	return c.proxy(&proxy{recurse: true, ordering: "parallel"}, s)
+	return c.proxy(&proxy{recurse: true, ordering: parallel}, s)
 }
 
 var notFound = gin.End{Status: 404}.Address()
 
-func ending(o outcome) gin.Address {
-	return [...]gin.End{failed: {Status: 500, Cause: 41}, noAnswer: {Status: 480, Cause: 19}, busy: {Status: 486}}[o].Address()
+// ending returns the response that stands for an outcome which is not the latest destination's. A proxy can fail with
+// no destination at all, and RFC 3261 §16.5 gives that 480.
+func ending(o outcome) gin.End {
+	return [...]gin.End{failed: {Status: 480, Cause: 20}, noAnswer: {Status: 480, Cause: 19}, busy: {Status: 486}}[o]
 }
 
 // redirection leaves out the last contacts if an address cannot hold them all.
 func redirection(permanent bool, contacts []gin.Address) gin.Address {
-	for end := (gin.End{Status: map[bool]int{true: 301, false: 302}[permanent]}); len(contacts) > 0; contacts = contacts[:len(contacts)-1] {
-		if end.Contacts = contacts; len(end.Address()) <= gin.MaxText {
+	end := gin.End{Status: 302, Contacts: contacts}
+	if permanent {
+		end.Status = 301
+	}
+	for len(end.Contacts) > 0 {
+		if len(end.Address()) <= gin.MaxText {
 			return end.Address()
 		}
+		end.Contacts = end.Contacts[:len(end.Contacts)-1]
 	}
 	return notFound
 }
@@ -212,9 +229,9 @@ func (c *compiler) proxy(n *proxy, s state) gin.Address {
 	var rounds [][]gin.Address
 	switch all := addresses(s.places); {
 	case all == nil:
-	case n.ordering == "parallel":
+	case n.ordering == parallel:
 		rounds, s.places = [][]gin.Address{all}, nil
-	case n.ordering == "first-only":
+	case n.ordering == firstOnly:
 		rounds, s.places = [][]gin.Address{all[:1]}, s.places[1:]
 	default:
 		rounds, s.places = slices.Collect(slices.Chunk(all, 1)), nil
@@ -240,24 +257,36 @@ func (c *compiler) ring(n *proxy, rounds [][]gin.Address, best outcome, s state)
 	at := stage{n, fmt.Sprint(rounds, best, s)}
 	if name, ok := c.compiled[at]; ok {
 		return name
-	} else if len(c.elements) == gin.MaxElements {
-		c.compiled[at] = c.postpone(state{best: failed}, func(c *compiler) gin.Address { return c.ring(n, rounds, best, s) })
+	}
+	if len(c.elements) == gin.MaxElements {
+		c.compiled[at] = c.postpone(s, func(c *compiler) gin.Address { return c.ring(n, rounds, best, s) })
 		return c.compiled[at]
 	}
 	i := len(c.elements)
-	e := gin.Element{Name: strconv.Itoa(i + 1), ID: rounds[0][0], Also: rounds[0][1:], Timeout: n.timeout}
-	c.compiled[at], c.elements = gin.Address(e.Name), append(c.elements, e)
+	e := gin.Element{Name: strconv.Itoa(i + 1), ID: rounds[0][0], Also: rounds[0][1:], Timeout: n.timeout, Strict: true}
+	c.compiled[at] = gin.Address(e.Name)
+	c.elements = append(c.elements, e)
 	after := func(o outcome) gin.Address {
 		s.last = o
 		return c.ring(n, rounds[1:], max(best, o), s)
 	}
-	e.Busy, e.NoAnswer, e.Failure = after(busy), after(noAnswer), after(failed)
+	e.Busy = after(busy)
+	if len(rounds) > 1 || !n.ringsToTheEnd(best) {
+		e.NoAnswer = after(noAnswer)
+	}
+	e.Failure = after(failed)
 	if e.Failure == "" && e.NoAnswer != "" {
-		e.Failure = gin.Address(e.Name) // an empty edge would follow NoAnswer, and one to itself is never followed
+		e.Failure = gin.Address(e.Name) // a client that knows no Strict would follow NoAnswer, but never this edge
 	}
 	if !n.recurse {
 		e.Redirected = after(redirected)
 	}
 	c.elements[i] = e
 	return gin.Address(e.Name)
+}
+
+// ringsToTheEnd reports whether the proxy's last round may ring for as long as the node allows (RFC 3880 §10). It must
+// then have no edge for no answer, since any edge cuts the ringing short. best is that of the earlier rounds.
+func (n *proxy) ringsToTheEnd(best outcome) bool {
+	return n.timeout == 0 && best != redirected && n.outputs[max(best, noAnswer)] == nil
 }

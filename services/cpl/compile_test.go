@@ -33,7 +33,7 @@ type diary struct {
 }
 
 func (d *diary) write(entry ...string)             { d.entries = append(d.entries, strings.Join(entry, " ")) }
-func (d *diary) mail(m *mailTo)                    { d.write("mail", m.to) }
+func (d *diary) mail(m *mailTo)                    { d.write("mail", m.to[0]) }
 func (d *diary) log(l *logEntry)                   { d.write("log", l.name) }
 func (*diary) registrations() []place              { return []place{{phone, 1}} }
 func (*diary) merge(a []gin.Address) []gin.Address { return a }
@@ -65,7 +65,12 @@ func (d *diary) ring(to []string, timeout time.Duration, recurse bool) (result s
 }
 
 var (
-	statuses = map[string]string{"busy": "486", "noanswer": "480", "failure": "500"}
+	// statuses has what the caller hears of each result. A destination that is "away" refuses with 408.
+	statuses = map[string]string{"busy": "486", "noanswer": "480", "failure": "500", "away": "408"}
+	outcomes = map[string]gin.Outcome{
+		"busy": gin.Busy, "noanswer": gin.NoAnswer, "failure": gin.Failure, "away": gin.Unavailable,
+	}
+	allResults = []string{"failure", "away", "noanswer", "busy", "redirection"}
 	// ranks puts the better responses later.
 	ranks = []string{"", "failure", "noanswer", "busy", "redirection"}
 )
@@ -73,8 +78,8 @@ var (
 func better(a, b string) string { return ranks[max(slices.Index(ranks, a), slices.Index(ranks, b))] }
 
 // walk makes a call by the compiled graph.
-func (d *diary) walk(t rapid.TB, s *script) {
-	const called = "tel:+45999"
+func (d *diary) walk(t rapid.TB, a *action, request gin.Request, way direction) {
+	called := request.Called
 	w := gin.NewWalk(func(a gin.Address) []gin.Invocation {
 		if a == called || d.claims(plan.Parse(""), plan.Parse(string(a))) {
 			return []gin.Invocation{{Called: a, Alias: a != called}}
@@ -82,13 +87,13 @@ func (d *diary) walk(t rapid.TB, s *script) {
 		return nil
 	})
 	w.Redirects = true
-	request, result := gin.Request{Called: called, Details: gin.Details{Subject: "lunch"}}, ""
+	result := ""
 	for step := w.Start(called); ; {
 		switch to := []string{string(step.Address)}; step.Action {
 		case gin.Invoke:
 			graph, err := gin.Response{}, error(nil)
 			if step.Address == called {
-				graph = compile(context.Background(), d, factsOf(plan, &request, aliasesOfAda), s.incoming.first, state{})
+				graph = compile(context.Background(), d, withAda.factsOf(&request, way), a.first, startOf(way, called))
 			} else {
 				graph, err = d.Invoke(context.Background(), gin.Request{Called: step.Address})
 			}
@@ -116,7 +121,7 @@ func (d *diary) walk(t rapid.TB, s *script) {
 			case "redirection":
 				step, _ = w.Redirected([]gin.Address{moved})
 			default:
-				step = w.Next(map[string]gin.Outcome{"busy": gin.Busy, "noanswer": gin.NoAnswer, "failure": gin.Failure}[result])
+				step = w.Next(outcomes[result])
 			}
 		}
 	}
@@ -160,7 +165,8 @@ type reader struct {
 	set       []string
 	priority  map[string]string
 	modified  bool
-	best      string
+	// best is the best result so far, and latest that of the latest destination.
+	best, latest string
 }
 
 func (r *reader) add(address, priority string) {
@@ -234,19 +240,33 @@ func (r *reader) proxy(g *tag) {
 	if seconds == 0 && g.child("noanswer", "default") != nil {
 		seconds = 20
 	}
-	best := "failure"
+	// Figure 21 of RFC 3880 needs the second part.
+	recurse := g.with["recurse"] == "yes" || (g.with["recurse"] == "" && g.child("redirection") == nil)
+	best, rang := "failure", false
 	for len(r.set) > 0 {
 		n := 1
 		if cmp.Or(g.with["ordering"], "parallel") == "parallel" {
 			n = len(r.set)
 		}
-		result := r.ring(r.set[:n], time.Duration(seconds)*time.Second, g.with["recurse"] != "no")
+		result := r.ring(r.set[:n], time.Duration(seconds)*time.Second, recurse)
 		if result == "" {
 			return
 		}
-		if best, r.set = better(best, result), r.set[n:]; g.with["ordering"] == "first-only" {
+		r.latest, rang = result, true
+		if result == "away" { // §6.1.1: any final response but busy and 3xx
+			result = "failure"
+		}
+		best = better(best, result)
+		r.set = r.set[n:]
+		if g.with["ordering"] == "first-only" {
 			break
 		}
+	}
+	output := g.child(best, "default")
+	nothingFollows := best != "redirection" && (output == nil || output.child("") == nil)
+	if rang && r.latest == "noanswer" && seconds == 0 && nothingFollows { // §10: it has rung for as long as it may
+		r.write("end 480 []")
+		return
 	}
 	if best == "redirection" { // its contacts stand for it in the set
 		r.add(moved, "1")
@@ -254,13 +274,17 @@ func (r *reader) proxy(g *tag) {
 	} else {
 		r.best = better(r.best, best)
 	}
-	r.read(g.child(best, "default"))
+	r.read(output)
 }
 
 func (r *reader) byDefault() {
 	switch {
 	case slices.Contains(r.set, moved):
 		r.write("end 302 [" + moved + "]")
+	case r.best == "failure" && (r.latest == "failure" || r.latest == "away"):
+		r.write("end", statuses[r.latest], "[]")
+	case r.best == "failure": // no destination has failed, so a proxy had none
+		r.write("end 480 []")
 	case r.best != "":
 		r.write("end", statuses[r.best], "[]")
 	case !r.modified:
@@ -313,7 +337,7 @@ func drawInside(t *rapid.T, outer *tag, depth int, kinds []string) *tag {
 		outputs("success", "notfound", "failure")
 	case "proxy":
 		set("ordering", "sequential", "", "first-only")
-		set("recurse", "no", "")
+		set("recurse", "no", "", "yes")
 		set("timeout", "", "5")
 		outputs("busy", "noanswer", "redirection", "failure", "default")
 	case "string-switch":
@@ -333,7 +357,7 @@ func drawInside(t *rapid.T, outer *tag, depth int, kinds []string) *tag {
 // agree compares the two ways for a sequence of results, and reports how the call stands after it.
 func agree(t rapid.TB, root *tag, s *script, results []string) *diary {
 	walked, read := &diary{results: results}, &diary{results: results}
-	walked.walk(t, s)
+	walked.walk(t, s.incoming, gin.Request{Called: "tel:+45999", Details: gin.Details{Subject: "lunch"}}, inbound)
 	(&reader{diary: read, subaction: root.child("subaction"), priority: map[string]string{}}).read(root.child("incoming"))
 	if !slices.Equal(walked.entries, read.entries) {
 		t.Fatalf("%s\nafter %v\nthe graph gives  %q\nthe script gives %q", root, results, walked.entries, read.entries)
@@ -365,7 +389,7 @@ func TestGraphAndScriptAgreeForEverySequenceOfOutcomes(t *testing.T) {
 			s := mustParse(t, root)
 			for open := [][]string{nil}; len(open) > 0; open, sequences = open[1:], sequences+1 {
 				d := agree(t, root, s, open[0])
-				for _, result := range ranks[1:] {
+				for _, result := range allResults {
 					if d.unanswered && (result != "redirection" || d.mayRedirect) {
 						open = append(open, append(slices.Clip(open[0]), result))
 					}
@@ -393,7 +417,7 @@ func TestScriptTooLargeForOneGraphGoesOnInAnother(t *testing.T) {
 	}
 	s := mustParse(t, root)
 	property.Check(t, func(t *rapid.T) {
-		agree(t, root, s, rapid.SliceOfN(rapid.SampledFrom(ranks[1:4]), rounds*maxPlaces, rounds*maxPlaces).Draw(t, "results"))
+		agree(t, root, s, rapid.SliceOfN(rapid.SampledFrom(allResults[:4]), rounds*maxPlaces, rounds*maxPlaces).Draw(t, "results"))
 	})
 }
 

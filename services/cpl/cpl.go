@@ -95,27 +95,27 @@ func (a *action) deadBranches() []string {
 	if a.dead == 0 {
 		return nil
 	}
-	return []string{fmt.Sprintf(`the <redirection> in line %d of the script, since its <proxy> lacks recurse="no"`, a.dead)}
+	return []string{fmt.Sprintf(`the <redirection> in line %d of the script, since its <proxy> has recurse="yes"`, a.dead)}
 }
 
 func (in *interpreter) incoming(ctx context.Context, c *feature.Call, s *settings) (gin.Response, error) {
-	return in.run(ctx, c, in.script(s, c.Owner.Location()).incoming, state{})
+	return in.run(ctx, c, in.script(s, c.Owner.Location()).incoming, inbound), nil
 }
 
 func (in *interpreter) outgoing(ctx context.Context, c *feature.Call, s *settings) (gin.Response, error) {
-	return in.run(ctx, c, in.script(s, c.Owner.Location()).outgoing, state{places: []place{{c.Called, 1}}})
+	return in.run(ctx, c, in.script(s, c.Owner.Location()).outgoing, outbound), nil
 }
 
-func (in *interpreter) run(ctx context.Context, c *feature.Call, a *action, start state) (r gin.Response, _ error) {
+func (in *interpreter) run(ctx context.Context, c *feature.Call, a *action, way direction) gin.Response {
 	if a == nil {
-		return r, nil
+		return gin.Response{}
 	}
-	request := c.Request
-	request.Withheld = request.Withheld && start.places == nil // callers know their own number
-	if r = compile(ctx, &callWorld{interpreter: in, call: c}, factsOf(in.node.Plan, &request, in.aliases), a.first, start); r.Elements != nil {
+	f := directory{in.node.Plan, in.aliases}.factsOf(&c.Request, way)
+	r := compile(ctx, &callWorld{interpreter: in, call: c}, f, a.first, startOf(way, c.Called))
+	if r.Elements != nil {
 		r.Note = fmt.Sprintf("by the script of %s", c.Owner.ID)
 	}
-	return r, nil
+	return r
 }
 
 func (in *interpreter) aliases(a number.Address) []number.Address {
@@ -134,7 +134,7 @@ type scriptFile struct {
 func (in *interpreter) routes() {
 	a, path := in.node.API, " /subscribers/{id}/cpl"
 	api.Route(a, "PUT"+path, "Upload a CPL script", func(ctx context.Context, up *subscriber.Upload) (*api.Reply[feature.Report], error) {
-		return feature.Reply(in.kind.Save(ctx, up.ID, &settings{Source: textfile.Decode(up.RawBody)}))
+		return feature.Reply(in.kind.Save(ctx, up.ID, &settings{Source: decode(up.RawBody)}))
 	}, api.BodyLimit(4*maxSize))
 	api.Route(a, "GET"+path, "Get a subscriber's CPL script", func(_ context.Context, p *subscriber.Path) (*scriptFile, error) {
 		if owner := in.node.Subscribers.Get(p.ID); owner != nil && in.kind.Get(owner.ID) != nil {
@@ -173,7 +173,7 @@ func (in *interpreter) addPage() {
 				if err != nil {
 					return "", err
 				} else if file != nil { // if it is refused, it is there to be mended
-					r.PostForm.Set("script", textfile.Decode(file))
+					r.PostForm.Set("script", decode(file))
 				}
 				return save(r, &settings{Source: textfile.Decode([]byte(r.PostFormValue("script")))})
 			},

@@ -5,8 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/htmlindex"
 
 	"github.com/ginway/ginway/internal/textfile"
 )
@@ -15,6 +19,8 @@ const (
 	namespace = "urn:ietf:params:xml:ns:cpl"
 	// schemaInstance is where a script says which schema it follows.
 	schemaInstance = "http://www.w3.org/2001/XMLSchema-instance"
+	// xmlNamespace is that of xml:lang and xml:space, which any document may have.
+	xmlNamespace = "http://www.w3.org/XML/1998/namespace"
 
 	maxSize, maxDepth, maxFaults = 256 << 10, 200, 20
 )
@@ -48,6 +54,24 @@ func (f faults) Error() string {
 		lines = append(lines, fmt.Sprintf("line %d: %s", one.line, one.text))
 	}
 	return strings.Join(lines, "; ")
+}
+
+// declaration finds the encoding in an XML declaration.
+var declaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)`)
+
+// decode returns an uploaded file as UTF-8. Its XML declaration counts only for text that is no form of Unicode, since
+// editors change a file's encoding and leave the declaration as it was.
+func decode(file []byte) string {
+	declared := declaration.FindSubmatch(file)
+	if declared == nil || utf8.Valid(file) || strings.HasPrefix(strings.ToLower(string(declared[1])), "utf") {
+		return textfile.Decode(file)
+	}
+	encoding, err := htmlindex.Get(string(declared[1]))
+	if err != nil {
+		return textfile.Decode(file)
+	}
+	text, _ := encoding.NewDecoder().Bytes(file) // these decoders replace what they cannot read
+	return textfile.Decode(text)
 }
 
 // readDocument returns the root element, or nil if the text is not XML.
@@ -85,6 +109,9 @@ func readDocument(source string, f *faults) *element {
 	return nil
 }
 
+// attributeSpace reads a line break or a tab in an attribute as a space, as XML does.
+var attributeSpace = strings.NewReplacer("\n", " ", "\t", " ")
+
 func newElement(start xml.StartElement, line int, f *faults) *element {
 	e := &element{name: start.Name.Local, line: line, attributes: map[string]string{}}
 	spaces := []string{start.Name.Space}
@@ -92,17 +119,17 @@ func newElement(start xml.StartElement, line int, f *faults) *element {
 		switch {
 		case a.Name.Space == "xmlns" || a.Name.Local == "xmlns":
 			spaces = append(spaces, a.Value)
-		case a.Name.Space != "":
+		case a.Name.Space != "" && a.Name.Space != namespace:
 			spaces = append(spaces, a.Name.Space)
 		default:
 			if _, again := e.attributes[a.Name.Local]; again {
 				f.add(line, "<%s> has the attribute %q twice", e.name, a.Name.Local)
 			}
-			e.attributes[a.Name.Local] = a.Value
+			e.attributes[a.Name.Local] = attributeSpace.Replace(a.Value)
 		}
 	}
 	for _, space := range slices.Compact(spaces) {
-		if space != "" && space != namespace && space != schemaInstance {
+		if space != "" && space != namespace && space != schemaInstance && space != xmlNamespace {
 			f.add(line, "the namespace %q is an extension that this server does not have", space)
 		}
 	}

@@ -16,6 +16,8 @@ var plan = number.Plan{CountryCode: "45", Hosts: []string{"example.net"}}
 
 func incoming(nodes string) string { return "<cpl><incoming>\n" + nodes + "\n</incoming></cpl>" }
 
+var withAda = directory{plan, aliasesOfAda}
+
 // aliasesOfAda knows one subscriber.
 func aliasesOfAda(a number.Address) []number.Address {
 	if a.Number != "+4531000001" {
@@ -57,7 +59,7 @@ func TestFaultsAreListedByLine(t *testing.T) {
 		incoming(`<mail url="mailto:%zz"/>`):                                                             "is not a mailto address",
 		incoming(`<mail/>`):                                                                              `needs the attribute "url"`,
 		incoming(`<address-switch/>`):                                                                    `needs the attribute "field"`,
-		incoming(`<address-switch field="origin"><address contains="a"/></address-switch>`):              "needs just one of: is",
+		incoming(`<address-switch field="origin"><address subdomain-of="a"/></address-switch>`):          "needs just one of: is",
 		incoming("<priority-switch><otherwise/>\n<priority less='soon'/></priority-switch>"):             "last, <otherwise>; line 3: less must be one of",
 		incoming(`<time-switch tzid="Mars/Olympus"/>`):                                                   "is not a time zone",
 		incoming(`<time-switch tzurl="https://zones.example/a"/>`):                                       "give tzid too",
@@ -139,7 +141,7 @@ func TestSwitchesMatchAsTheStandardSays(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		graph := compile(t.Context(), &diary{}, factsOf(plan, &c.request, aliasesOfAda), s.incoming.first, state{})
+		graph := compile(t.Context(), &diary{}, withAda.factsOf(&c.request, inbound), s.incoming.first, state{})
 		if end, _ := graph.Elements[0].ID.End(); end.Status != c.want {
 			t.Errorf("%s %s gives %d, want %d, for %+v", c.on, c.output, end.Status, c.want, c.request)
 		}
@@ -160,7 +162,7 @@ func FuzzScriptIsRefusedOrGivesAValidGraph(f *testing.F) {
 		if err != nil || s.incoming == nil {
 			return
 		}
-		graph := compile(t.Context(), &diary{}, factsOf(plan, &gin.Request{Called: "tel:+4531000002"}, aliasesOfAda), s.incoming.first, state{})
+		graph := compile(t.Context(), &diary{}, withAda.factsOf(&gin.Request{Called: "tel:+4531000002"}, inbound), s.incoming.first, state{})
 		if err := graph.Validate(); err != nil {
 			t.Error(err)
 		}

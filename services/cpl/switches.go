@@ -1,68 +1,39 @@
 package cpl
 
 import (
-	"cmp"
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
-
-	"github.com/ginway/ginway/gin"
-	"github.com/ginway/ginway/internal/number"
 )
 
-// facts are what a script may know of a call.
-type facts struct {
-	gin.Details
-	origin, destination, original number.Address
-	at                            time.Time
-	// aliases returns the other addresses of the subscriber who has an address.
-	aliases func(number.Address) []number.Address
-}
+// A condition reports whether a call takes one output of a switch.
+type condition func(*facts) bool
 
-// anonymous is the origin of a call whose caller is withheld or unknown (RFC 3323 §4.1.1.3).
-var anonymous = number.Address{Dialled: "anonymous", Host: "anonymous.invalid"}
-
-func factsOf(plan number.Plan, r *gin.Request, aliases func(number.Address) []number.Address) *facts {
-	f := &facts{
-		aliases: aliases, Details: r.Details, at: r.Time(), origin: plan.Parse(string(r.Caller)),
-		destination: plan.Parse(string(r.Called)), original: plan.Parse(string(cmp.Or(r.OriginalCalled, r.Called))),
-	}
-	if r.Withheld || f.origin.IsZero() {
-		f.origin, f.CallerName = anonymous, ""
-	}
-	return f
-}
+func always(*facts) bool { return true }
 
 // A variable is what a switch looks at.
 type variable struct {
-	// value returns "" for a call that lacks it.
-	value func(*facts) string
-	// test makes the condition of one output.
-	test func(*element) func(value string, f *facts) bool
+	// present reports whether a call has it.
+	present condition
+	// condition reads the attributes of one output. The result is asked only about calls that have the variable.
+	condition func(*element) condition
 }
 
-func (p *parser) choice(e *element) node {
+// choice reads a switch (RFC 3880 §4).
+func (p *parser) choice(e *element, v variable) node {
 	kind := strings.TrimSuffix(e.name, "-switch")
-	v := map[string]func(*element) variable{
-		"address": p.addressSwitch, "string": p.stringSwitch, "language": p.languageSwitch, "priority": p.prioritySwitch, "time": p.timeSwitch,
-	}[kind](e)
 	c := &choice{}
 	for i, o := range e.children {
-		matches := func(*facts) bool { return true }
+		matches := always
 		switch {
 		case o.name == kind:
-			test := v.test(o)
-			matches = func(f *facts) bool {
-				value := v.value(f)
-				return value != "" && test(value, f)
-			}
+			holds := v.condition(o)
+			matches = func(f *facts) bool { return v.present(f) && holds(f) }
 		case o.name == "not-present":
-			matches = func(f *facts) bool { return v.value(f) == "" }
+			matches = func(f *facts) bool { return !v.present(f) }
 		case o.name != "otherwise" || i != len(e.children)-1:
 			p.add(o.line, "<%s> holds <%s>, <not-present> and, last, <otherwise>", e.name, kind)
 			continue
@@ -77,8 +48,10 @@ func (p *parser) choice(e *element) node {
 func (p *parser) operator(e *element, names ...string) (name, operand string) {
 	given := 0
 	for _, candidate := range names {
-		if value, ok := e.take(candidate); ok {
-			name, operand, given = candidate, value, given+1
+		value, ok := e.take(candidate)
+		if ok {
+			name, operand = candidate, value
+			given++
 		}
 	}
 	if given != 1 {
@@ -88,137 +61,105 @@ func (p *parser) operator(e *element, names ...string) (name, operand string) {
 	return name, operand
 }
 
-// fold makes texts that RFC 3880 §4.2 calls the same equal.
-func fold(s string) string { return cases.Fold().String(norm.NFKC.String(s)) }
-
-func (p *parser) textTest(e *element) func(string, *facts) bool {
-	operator, operand := p.operator(e, "is", "contains")
-	operand = fold(operand)
-	return func(value string, _ *facts) bool {
-		return fold(value) == operand || (operator == "contains" && strings.Contains(fold(value), operand))
-	}
-}
-
 func (p *parser) field(e *element, choices ...string) string {
 	if _, ok := e.attributes["field"]; !ok {
 		p.need(e, "field")
 	}
-	return p.oneOf(e, "field", choices...)
+	return oneOf(p, e, "field", choices...)
 }
 
+// fold makes texts that RFC 3880 §4.2 calls the same equal. Folding the case can undo the normal form.
+func fold(s string) string { return norm.NFKC.String(cases.Fold().String(norm.NFKC.String(s))) }
+
+// textTest reads the condition of an output that compares free text.
+func (p *parser) textTest(e *element) func(string) bool {
+	operator, operand := p.operator(e, "is", "contains")
+	operand = fold(operand)
+	if operator == "contains" {
+		return func(text string) bool { return strings.Contains(fold(text), operand) }
+	}
+	return func(text string) bool { return fold(text) == operand }
+}
+
+// stringSwitch is RFC 3880 §4.2.
 func (p *parser) stringSwitch(e *element) variable {
 	field := p.field(e, "subject", "organization", "user-agent", "display")
-	return variable{func(f *facts) string { // SIP has no display string
-		return map[string]string{"subject": f.Subject, "organization": f.Organization, "user-agent": f.UserAgent}[field]
-	}, p.textTest}
+	textOf := func(f *facts) string {
+		switch field {
+		case "subject":
+			return f.subject
+		case "organization":
+			return f.organization
+		case "user-agent":
+			return f.userAgent
+		}
+		return "" // SIP has no display string
+	}
+	return variable{
+		present: func(f *facts) bool { return textOf(f) != "" },
+		condition: func(o *element) condition {
+			matches := p.textTest(o)
+			return func(f *facts) bool { return matches(textOf(f)) }
+		},
+	}
 }
 
-func (p *parser) addressSwitch(e *element) variable {
-	field, plan := p.field(e, "origin", "destination", "original-destination"), p.plan
-	subfield := p.oneOf(e, "subfield", "", "address-type", "user", "host", "port", "tel", "display", "password", "alias-type")
-	if subfield == "display" {
-		return variable{func(f *facts) string { return map[string]string{"origin": f.CallerName}[field] }, p.textTest}
+// languageSwitch is RFC 3880 §4.3.
+func (p *parser) languageSwitch() variable {
+	return variable{
+		present: func(f *facts) bool { return f.languages != "" },
+		condition: func(o *element) condition {
+			tag := strings.ToLower(strings.TrimSpace(p.need(o, "matches")))
+			return func(f *facts) bool { return acceptsLanguage(f.languages, tag) }
+		},
 	}
-	// A subscriber is one party by number and by SIP address, whichever of them the call has.
-	parts := func(f *facts) (all []string) {
-		a := map[string]number.Address{"origin": f.origin, "destination": f.destination, "original-destination": f.original}[field]
-		for _, spelling := range append([]number.Address{a}, f.aliases(a)...) {
-			if value := part(plan, spelling, subfield); value != "" {
-				all = append(all, value)
-			}
-		}
-		return all
-	}
-	return variable{func(f *facts) string { return cmp.Or(parts(f)...) }, func(o *element) func(string, *facts) bool {
-		operators := []string{"is"}
-		if subfield == "host" || subfield == "tel" {
-			operators = append(operators, "subdomain-of")
-		}
-		operator, operand := p.operator(o, operators...)
-		same := comparison(plan, subfield, operator == "subdomain-of", strings.TrimSpace(operand))
-		return func(_ string, f *facts) bool { return slices.ContainsFunc(parts(f), same) }
-	}}
 }
 
-// part returns a subfield of an address (RFC 3880 §4.1.1).
-func part(plan number.Plan, a number.Address, subfield string) string {
-	uri := plan.URI(a)
-	scheme, _, _ := strings.Cut(uri, ":")
-	hostPort, _, _ := strings.Cut(uri[max(strings.LastIndex(uri, "@"), len(scheme))+1:], ";")
-	host, port := hostPort, ""
-	if i := strings.LastIndex(hostPort, ":"); i > strings.LastIndex(hostPort, "]") {
-		host, port = hostPort[:i], hostPort[i+1:]
+// acceptsLanguage reports whether a range in an Accept-Language matches a tag. "*" and those with q=0 match none.
+func acceptsLanguage(header, tag string) bool {
+	header = strings.ToLower(strings.Join(strings.Fields(header), ""))
+	for item := range strings.SplitSeq(header, ",") {
+		languageRange, parameters, _ := strings.Cut(item, ";")
+		q, err := strconv.ParseFloat(parseParameters(parameters)["q"], 64)
+		if languageRange == "*" || (err == nil && q == 0) {
+			continue
+		}
+		if tag == languageRange || strings.HasPrefix(tag, languageRange+"-") {
+			return true
+		}
 	}
-	if scheme == "tel" {
-		host, port = "", ""
-	}
-	tel := digits(a.User())
-	if a.Number == "" && strings.Trim(tel, "0123456789*#") != "" {
-		tel = ""
-	}
-	return map[string]string{"": uri, "address-type": scheme, "user": a.User(), "host": host, "port": port, "tel": tel}[subfield]
+	return false
 }
 
-var digits = strings.NewReplacer("+", "", "-", "", ".", "", "(", "", ")", "", " ", "").Replace
-
-// comparison returns the test of a subfield against an operand. With within, a host may be a subdomain of
-// it, and a number may go on after it.
-func comparison(plan number.Plan, subfield string, within bool, operand string) func(string) bool {
-	switch subfield {
-	case "":
-		identity := plan.Parse(operand).Identity()
-		return func(uri string) bool { return plan.Parse(uri).Identity() == identity }
-	case "host":
-		operand = strings.ToLower(strings.Trim(operand, ".[]"))
-		return func(host string) bool {
-			host = strings.ToLower(strings.Trim(host, ".[]"))
-			if ip, err := netip.ParseAddr(host); err == nil {
-				other, _ := netip.ParseAddr(operand)
-				return ip == other
-			}
-			return host == operand || (within && strings.HasSuffix(host, "."+operand))
-		}
-	case "tel":
-		return func(tel string) bool {
-			return tel == digits(operand) || (within && strings.HasPrefix(tel, digits(operand)))
-		}
-	case "port":
-		return func(port string) bool { return strings.TrimLeft(port, "0") == strings.TrimLeft(operand, "0") }
-	case "address-type":
-		return func(scheme string) bool { return strings.EqualFold(scheme, operand) }
-	}
-	return func(value string) bool { return value == operand }
-}
-
-func (p *parser) languageSwitch(*element) variable {
-	return variable{func(f *facts) string { return f.Language }, func(o *element) func(string, *facts) bool {
-		tag := strings.ToLower(p.need(o, "matches"))
-		return func(accepted string, _ *facts) bool {
-			return slices.ContainsFunc(strings.Split(strings.ToLower(strings.ReplaceAll(accepted, " ", "")), ","), func(item string) bool {
-				language, weight, _ := strings.Cut(item, ";q=")
-				q, err := strconv.ParseFloat(weight, 64)
-				return (err != nil || q > 0) && (tag == language || strings.HasPrefix(tag, language+"-"))
-			})
-		}
-	}}
-}
-
+// priorities are in rising order.
 var priorities = []string{"non-urgent", "normal", "urgent", "emergency"}
 
-func (p *parser) prioritySwitch(*element) variable {
-	return variable{func(f *facts) string { return strings.ToLower(cmp.Or(f.Priority, "normal")) }, func(o *element) func(string, *facts) bool {
+// rankOf returns the place of a call's priority. An unknown one has that of "normal".
+func rankOf(priority string) int {
+	rank := slices.Index(priorities, strings.ToLower(priority))
+	if rank < 0 {
+		return slices.Index(priorities, "normal")
+	}
+	return rank
+}
+
+// prioritySwitch is RFC 3880 §4.5.
+func (p *parser) prioritySwitch() variable {
+	return variable{present: always, condition: func(o *element) condition {
 		operator, operand := p.operator(o, "less", "greater", "equal")
-		operand = strings.ToLower(operand)
+		operand = strings.ToLower(strings.TrimSpace(operand))
 		limit := slices.Index(priorities, operand)
 		if limit < 0 && (operator == "less" || operator == "greater") {
 			p.add(o.line, "%s must be one of: %s", operator, strings.Join(priorities, ", "))
 		}
-		return func(priority string, _ *facts) bool {
-			rank := slices.Index(priorities, priority)
-			if rank < 0 {
-				rank = slices.Index(priorities, "normal")
+		return func(f *facts) bool {
+			switch operator {
+			case "less":
+				return rankOf(f.priority) < limit
+			case "greater":
+				return rankOf(f.priority) > limit
 			}
-			return map[string]bool{"less": rank < limit, "greater": rank > limit, "equal": priority == operand}[operator]
+			return strings.EqualFold(f.priority, operand)
 		}
 	}}
 }

@@ -3,70 +3,101 @@ package cpl
 import (
 	"errors"
 	"fmt"
+	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/ginway/ginway/internal/recur"
 	"github.com/ginway/ginway/internal/subscriber"
 )
 
+// timeSwitch is RFC 3880 §4.4.
 func (p *parser) timeSwitch(e *element) variable {
-	zone := p.zone
-	name, named := e.take("tzid")
-	if _, fetched := e.take("tzurl"); fetched && !named {
-		p.add(e.line, "tzurl is not fetched: give tzid too")
-	} else if location, err := subscriber.LoadZone(name); err != nil {
-		p.add(e.line, "%v", err)
-	} else if named {
-		zone = recur.In(location)
-	}
-	return variable{func(*facts) string { return "now" }, func(o *element) func(string, *facts) bool {
-		holds, err := p.period(o, zone)
+	zone := p.zoneOf(e)
+	return variable{present: always, condition: func(o *element) condition {
+		periods, err := p.periods(o, zone)
 		if err != nil {
 			p.add(o.line, "%v", err)
 			clear(o.attributes)
 		}
-		return func(_ string, f *facts) bool { return holds(recur.Instant(f.at.Unix())) }
+		return func(f *facts) bool { return periods.hold(recur.Instant(f.at.Unix())) }
 	}}
 }
 
-// ruleParts are the attributes that have the names and values of an RRULE's parts (RFC 3880 §4.4).
-var ruleParts = strings.Fields("freq interval until count bysecond byminute byhour byday bymonthday byyearday byweekno bymonth wkst bysetpos")
+// zoneOf returns the zone of a time switch's floating times.
+func (p *parser) zoneOf(e *element) recur.Zone {
+	name, named := e.take("tzid")
+	_, hasURL := e.take("tzurl")
+	if !named {
+		if hasURL {
+			p.add(e.line, "tzurl is not fetched: give tzid too")
+		}
+		return p.zone
+	}
+	// A leading slash marks a name of the global registry, and that is IANA's.
+	location, err := subscriber.LoadZone(strings.TrimPrefix(strings.TrimSpace(name), "/"))
+	if err != nil {
+		p.add(e.line, "%v", err)
+		return p.zone
+	}
+	return recur.In(location)
+}
 
-// period returns the test for whether a moment lies in one of the periods of a <time>.
-func (p *parser) period(e *element, zone recur.Zone) (func(recur.Instant) bool, error) {
+// periods are those of one <time>.
+type periods struct {
+	start  recur.Time
+	length recur.Length
+	// series is nil if the first period is the only one.
+	series *recur.Series
+}
+
+// hold reports whether a moment lies in one of the periods.
+func (p periods) hold(at recur.Instant) bool {
+	within := func(s recur.Span) bool { return s.Start <= at && at < s.End }
+	if p.series != nil {
+		for _, span := range p.series.Spans(p.length, recur.Span{Start: at, End: at + 1}) {
+			if within(span) {
+				return true
+			}
+		}
+	}
+	return within(p.length.From(p.start))
+}
+
+func (p *parser) periods(e *element, zone recur.Zone) (periods, error) {
 	text, _ := e.take("dtstart")
 	start, err := recur.ParseTime(text, zone)
 	if err != nil {
-		return nil, fmt.Errorf("dtstart: %w", err)
+		return periods{}, fmt.Errorf("dtstart: %w", err)
 	}
 	length, err := lengthOf(e, start, zone)
 	if err != nil {
-		return nil, err
+		return periods{}, err
 	}
-	series, err := p.series(e, start, length)
-	within := func(s recur.Span, at recur.Instant) bool { return s.Start <= at && at < s.End }
-	return func(at recur.Instant) bool {
-		if series != nil {
-			for _, span := range series.Spans(length, recur.Span{Start: at, End: at + 1}) {
-				if within(span, at) {
-					return true
-				}
-			}
-		}
-		return within(length.From(start), at)
-	}, err
+	series, err := p.series(e, start)
+	if err == nil && series != nil {
+		err = p.budget.Spend(series.Cost(length))
+	}
+	return periods{start, length, series}, err
 }
+
+// bareDuration matches a duration with no "PT", as in the example of RFC 3880 §4.4, where 10M is ten minutes.
+var bareDuration = regexp.MustCompile(`^(\d+[HMS])+$`)
 
 func lengthOf(e *element, start recur.Time, zone recur.Zone) (length recur.Length, err error) {
 	endText, ends := e.take("dtend")
 	duration, lasts := e.take("duration")
-	if ends == lasts {
-		return length, errors.New("<time> needs just one of: dtend, duration")
-	} else if lasts {
+	switch {
+	case ends == lasts:
+		err = errors.New("<time> needs just one of: dtend, duration")
+	case bareDuration.MatchString(duration):
+		length, err = recur.ParseLength("PT" + duration)
+	case lasts:
 		length, err = recur.ParseLength(duration)
-	} else {
+	default:
 		var end recur.Time
-		if end, err = recur.ParseTime(endText, zone); err == nil {
+		end, err = recur.ParseTime(endText, zone)
+		if err == nil {
 			length = recur.Between(start, end)
 		}
 	}
@@ -76,24 +107,53 @@ func lengthOf(e *element, start recur.Time, zone recur.Zone) (length recur.Lengt
 	return length, err
 }
 
-// series returns nil for a period that does not recur.
-func (p *parser) series(e *element, start recur.Time, length recur.Length) (*recur.Series, error) {
-	var parts []string
+// ruleParts are the attributes, beside freq and count, that have the names and values of an RRULE's parts.
+var ruleParts = []string{
+	"interval", "until", "bysecond", "byminute", "byhour", "byday", "bymonthday", "byyearday", "byweekno", "bymonth",
+	"wkst", "bysetpos",
+}
+
+// series returns nil for a period that does not recur. Without freq, the other parts of a rule are ignored.
+func (p *parser) series(e *element, start recur.Time) (*recur.Series, error) {
+	frequency, recurs := e.take("freq")
+	countText, counted := e.take("count")
+	rule := "freq=" + frequency
 	for _, name := range ruleParts {
-		if value, ok := e.take(name); ok {
-			parts = append(parts, name+"="+value)
+		value, ok := e.take(name)
+		if ok {
+			rule += ";" + name + "=" + value
 		}
 	}
-	if parts == nil {
+	if !recurs {
 		return nil, nil // there is no series
 	}
-	rule, err := recur.ParseRule(strings.Join(parts, ";"))
+	if !counted {
+		return startRule(rule, start, &p.budget)
+	}
+	count, err := strconv.ParseInt(strings.TrimSpace(countText), 10, 64)
+	if err != nil || count < 1 {
+		return nil, errors.New("count must be a whole number above 0")
+	}
+	return p.countedSeries(rule, start, count)
+}
+
+// countedSeries takes the start for the first of a rule's occurrences, even if the rule does not select it.
+func (p *parser) countedSeries(rule string, start recur.Time, count int64) (*recur.Series, error) {
+	endless, err := startRule(rule, start, &p.budget)
+	if err != nil || count == 1 {
+		return nil, err
+	}
+	selected := count - 1
+	for range endless.Walls(start.Wall, start.Wall+1) {
+		selected = count
+	}
+	return startRule(fmt.Sprintf("%s;count=%d", rule, selected), start, &p.budget)
+}
+
+func startRule(text string, start recur.Time, budget *recur.Budget) (*recur.Series, error) {
+	rule, err := recur.ParseRule(text)
 	if err != nil {
 		return nil, err
 	}
-	series, err := rule.Start(start, &p.budget)
-	if err != nil {
-		return nil, err
-	}
-	return series, p.budget.Spend(series.Cost(length))
+	return rule.Start(start, budget)
 }

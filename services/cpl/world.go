@@ -25,6 +25,8 @@ type callWorld struct {
 	call *feature.Call
 	// effects counts the mails, log entries and look-ups of the call.
 	effects atomic.Int32
+	// waited is how long the call's look-ups have taken, in nanoseconds.
+	waited atomic.Int64
 	// resumedForReal says that the script has gone on in a request that is no dry run. A switch that asks after a
 	// refusal has a dry run of what came before that, and of nothing else.
 	resumedForReal atomic.Bool
@@ -32,8 +34,9 @@ type callWorld struct {
 
 const (
 	maxEffects = 10
-	// maxLookup is the longest that a caller waits for a look-up, whatever the script says.
-	maxLookup = 5 * time.Second
+	// maxLookups is the longest that a caller waits for all of a script's look-ups. It is also the default timeout of
+	// one (RFC 3880 §5.2).
+	maxLookups = 30 * time.Second
 )
 
 func (w *callWorld) allowed() bool {
@@ -91,9 +94,12 @@ func (w *callWorld) fetch(ctx context.Context, l *lookup) (all []place, err erro
 	if !w.allowed() {
 		return nil, fmt.Errorf("a call has had %d look-ups", maxEffects)
 	}
-	ctx, cancel := context.WithTimeout(ctx, min(cmp.Or(l.timeout, maxLookup), maxLookup))
+	left := maxLookups - time.Duration(w.waited.Load())
+	ctx, cancel := context.WithTimeout(ctx, min(cmp.Or(l.timeout, left), left))
 	defer cancel()
+	began := time.Now()
 	reply, err := w.node.Fetch.Do(ctx, fetch.Request{URL: l.source, Limit: 64 << 10})
+	w.waited.Add(int64(time.Since(began)))
 	for line := range strings.Lines(textfile.Decode(reply.Body)) {
 		if address, ok := addressOf(w.node.Plan, line); ok {
 			all = append(all, place{address, 1})
@@ -104,22 +110,28 @@ func (w *callWorld) fetch(ctx context.Context, l *lookup) (all []place, err erro
 
 func (w *callWorld) mail(m *mailTo) {
 	c := w.call
-	if !w.allowed() || w.dryRun() {
-		return
+	for _, to := range m.to {
+		if !w.allowed() || w.dryRun() {
+			continue
+		}
+		w.node.Mail(outbox.Mail{
+			Key:        fmt.Sprint(cmp.Or(c.CallID, rand.Text()), "/", c.Owner.ID, "/", w.effects.Load()),
+			Owner:      string(c.Owner.ID),
+			ByOperator: true,
+			To:         to,
+			Subject:    m.subjectFor(c),
+			Body:       m.bodyFor(c),
+		})
 	}
-	w.node.Mail(outbox.Mail{
-		Key: fmt.Sprint(cmp.Or(c.CallID, rand.Text()), "/", c.Owner.ID, "/", w.effects.Load()), Owner: string(c.Owner.ID), To: m.to,
-		ByOperator: true,
-		Subject:    cmp.Or(m.subject, strings.TrimSpace("[CPL] "+c.Subject)),
-		Body: strings.TrimSpace(fmt.Sprintf("%s\n\nThe script of %s sent this mail.\n\nCaller: %s\nCalled: %s\nTime: %s", m.body, c.Owner.ID,
-			c.ShownCaller(), c.To, c.Time().In(c.Owner.Location()).Format("2006-01-02 15:04 MST"))) + "\n",
-	})
 }
 
 func (w *callWorld) log(l *logEntry) {
-	if c := w.call; w.allowed() && !w.dryRun() {
-		w.node.Monitor.Logger.Info("CPL log", "subscriber", c.Owner.ID, "name", l.name, "comment", l.comment, "caller", c.ShownCaller(), "called", c.To.String())
+	if !w.allowed() || w.dryRun() {
+		return
 	}
+	c := w.call
+	w.node.Monitor.Logger.Info("CPL log", "subscriber", c.Owner.ID, "name", l.name, "comment", l.comment,
+		"caller", c.ShownCaller(), "called", c.To.String())
 }
 
 // resumeHost is that of the addresses where a script goes on.

@@ -21,7 +21,6 @@ import (
 )
 
 // cplExample returns the setting that gives bob a script of examples/cpl, with pairs of texts replaced.
-// They do what the examples of RFC 3880 §12 do.
 func cplExample(t *testing.T, name string, replace ...string) string {
 	t.Helper()
 	text, err := os.ReadFile(peer.Project(t, "examples/cpl/"+name+".cpl"))
@@ -43,7 +42,7 @@ func TestCPLWorksFromSIPAndINAP(t *testing.T) {
 			{to: bob, tries: featureTalks(bob), note: "by the script of bob"},
 			featureRings(bob, try{bob, parityBusy}, try{machine, parityBusy}),
 			featureRings(bob, try{bob, parityAway}, try{machine, parityTalks}),
-			featureRings(bob, try{bob, parityUnknown}),
+			featureRings(bob, try{bob, parityUnknown}, try{machine, parityTalks}),
 		}},
 		{"a default output", []string{cplExample(t, "pass-on-redirection")}, []featureCall{featureRings(bob, try{bob, parityUnknown}, try{machine, parityTalks})}},
 		{"no anonymous", []string{cplExample(t, "no-anonymous")}, []featureCall{
@@ -126,7 +125,7 @@ func TestCPLProxyWithoutRecursionIsGivenThe3xx(t *testing.T) {
 	r.rung("70000003").Conclude(486)
 	equal(t, "the cause", caller.SkipToRelease(), isup.UserBusy)
 
-	r.set(cplExample(t, "pass-on-redirection", `recurse="no"`, ""))
+	r.set(cplExample(t, "pass-on-redirection", `recurse="no"`, `recurse="yes"`))
 	invite = r.trunk.Invite(featureBob)
 	r.rung(featureBob).Conclude(302, moved)
 	r.rung("70000003").Conclude(486)

@@ -59,7 +59,7 @@ func TestFeatureSettingsGetTheirVerdicts(t *testing.T) {
 		{"fine", []string{`bob incoming-screening {"block": ["ada"]}`, `ada forward {"always": "bob"}`}},
 		{"fine", []string{`ada forward {"always": "bob"}`, `bob incoming-screening {"block": ["ada"]}`}},
 		{"fine", []string{`ada cpl <cpl><incoming><location url="sip:ada@example.net"/></incoming></cpl>`}},
-		{"warning; unreachable incoming-cpl incoming-cpl", []string{cplExample(t, "pass-on-redirection", `recurse="no"`, "")}},
+		{"warning; unreachable incoming-cpl incoming-cpl", []string{cplExample(t, "pass-on-redirection", `recurse="no"`, `recurse="yes"`)}},
 		{"warning; starved voicemail incoming-cpl", []string{cplExample(t, "boss"), `bob voicemail {"to": "70000009", "seconds": 8}`}},
 		{"fine", []string{cplExample(t, "boss"), `bob voicemail {"to": "70000009", "seconds": 9}`}},
 		{"ordered; pair forward-busy voicemail", []string{`ada voicemail {"to": "70000009"}`, `ada forward {"busy": "bob"}`}},

@@ -1,0 +1,161 @@
+package cpl
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/ginway/ginway/internal/number"
+)
+
+// This file has the address switch (RFC 3880 §4.1).
+
+// A subfield is a part of an address.
+type subfield string
+
+const (
+	wholeAddress subfield = ""
+	addressType  subfield = "address-type"
+	userPart     subfield = "user"
+	hostPart     subfield = "host"
+	portPart     subfield = "port"
+	telPart      subfield = "tel"
+	displayName  subfield = "display"
+	passwordPart subfield = "password"
+	// aliasType is H.323's, and is never present.
+	aliasType subfield = "alias-type"
+)
+
+func (p *parser) addressSwitch(e *element) variable {
+	plan := p.plan
+	field := p.field(e, "origin", "destination", "original-destination")
+	part := oneOf(p, e, "subfield",
+		wholeAddress, addressType, userPart, hostPart, portPart, telPart, displayName, passwordPart, aliasType)
+	partyIn := func(f *facts) party {
+		switch field {
+		case "origin":
+			return f.origin
+		case "destination":
+			return f.destination
+		}
+		return f.original
+	}
+	return variable{
+		present: func(f *facts) bool { return len(partyIn(f).values(plan, part)) > 0 },
+		condition: func(o *element) condition {
+			matches := p.addressTest(o, part)
+			return func(f *facts) bool { return matches(partyIn(f)) }
+		},
+	}
+}
+
+// values returns a subfield of each of the party's spellings that has it (RFC 3880 §4.1.1).
+func (p party) values(plan number.Plan, part subfield) []string {
+	var all []string
+	if part == displayName {
+		all = slices.Clone(p.names)
+	}
+	uris := p.uris(plan)
+	if part == addressType || part == portPart { // these tell how the call came, and not who the party is
+		uris = uris[:min(len(uris), 1)]
+	}
+	for _, u := range uris {
+		all = append(all, u.value(part))
+	}
+	return slices.DeleteFunc(all, func(value string) bool { return value == "" })
+}
+
+func (u uri) value(part subfield) string {
+	switch part {
+	case wholeAddress:
+		return u.text
+	case addressType:
+		return u.scheme
+	case userPart:
+		return u.user
+	case hostPart:
+		return u.host
+	case portPart:
+		return u.port
+	case telPart:
+		return u.telephone()
+	case passwordPart:
+		return u.password
+	default:
+		return ""
+	}
+}
+
+// addressTest reads the condition of an <address>.
+func (p *parser) addressTest(o *element, part subfield) func(party) bool {
+	plan := p.plan
+	anyValue := func(matches func(string) bool) func(party) bool {
+		return func(who party) bool { return slices.ContainsFunc(who.values(plan, part), matches) }
+	}
+	if part == displayName {
+		return anyValue(p.textTest(o))
+	}
+	operators := []string{"is"}
+	if part == wholeAddress {
+		operators = append(operators, "contains")
+	} else if part == hostPart || part == telPart {
+		operators = append(operators, "subdomain-of")
+	}
+	operator, operand := p.operator(o, operators...)
+	operand = strings.TrimSpace(operand)
+	switch {
+	case operator == "contains":
+		return anyValue(func(text string) bool { return strings.Contains(text, operand) })
+	case part == wholeAddress:
+		return isAddress(plan, operand)
+	case part == telPart:
+		return hasTelephone(plan, operand, operator == "subdomain-of")
+	case part == hostPart:
+		return anyValue(func(host string) bool { return matchesHost(host, operand, operator == "subdomain-of") })
+	case part == portPart:
+		return anyValue(func(port string) bool { return samePort(port, operand) })
+	case part == addressType:
+		return anyValue(func(scheme string) bool { return strings.EqualFold(scheme, operand) })
+	}
+	return anyValue(func(value string) bool { return value == operand })
+}
+
+// isAddress returns the test for a whole address. SIP's rules decide, but the node also knows a telephone number, or
+// one of its subscribers, in any spelling.
+func isAddress(plan number.Plan, operand string) func(party) bool {
+	want := parseURI(operand)
+	read := plan.Parse(operand)
+	identity := read.Identity()
+	// An extension, such as 1001, is another party at each host.
+	extension := read.Short && want.isSIP() && want.host != "" && want.user != ""
+	return func(who party) bool {
+		if slices.ContainsFunc(who.uris(plan), want.equals) {
+			return true
+		}
+		came := plan.Parse(who.written)
+		switch {
+		case identity == "" && read.Dialled != "": // every way to write "anonymous"
+		case extension && came.Host != read.Host:
+			return false
+		case read.Host != "" && (read.Number == "" || came.Host != ""):
+			return false
+		}
+		return slices.ContainsFunc(who.known, func(a number.Address) bool { return a.Identity() == identity })
+	}
+}
+
+// maxCountryCode is the number of digits in the longest country code.
+const maxCountryCode = 3
+
+// hasTelephone returns the test for a number, or for its prefix. A number matches both as it was written and in E.164.
+// A prefix that has a plus sign, or is as short as a country code, matches only the latter.
+func hasTelephone(plan number.Plan, operand string, isPrefix bool) func(party) bool {
+	want := withoutSeparators(operand)
+	international := isPrefix && (strings.HasPrefix(operand, "+") || len(want) <= maxCountryCode)
+	matches := func(tel string) bool { return tel == want || (isPrefix && strings.HasPrefix(tel, want)) }
+	return func(who party) bool {
+		if international && who.known[0].Number != "" {
+			who.written = ""
+		}
+		return slices.ContainsFunc(who.values(plan, telPart), matches)
+	}
+}

@@ -1,0 +1,82 @@
+package cpl
+
+import (
+	"cmp"
+	"fmt"
+	"net/mail"
+	"slices"
+	"strings"
+
+	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/internal/feature"
+)
+
+// This file has the mail node (RFC 3880 §7.1).
+
+func (p *parser) mail(e *element) node {
+	text := p.need(e, "url")
+	m, ok := parseMailto(text)
+	if !ok && text != "" {
+		p.add(e.line, "%q is not a mailto address", text)
+	}
+	m.next = p.next(e)
+	return m
+}
+
+// parseMailto reads a mailto URL, and reports whether it has recipients and all of them are addresses.
+func parseMailto(text string) (*mailTo, bool) {
+	m := &mailTo{}
+	text, _, _ = strings.Cut(strings.TrimSpace(text), "#")
+	scheme, rest, _ := strings.Cut(text, ":")
+	recipients, headers, _ := strings.Cut(rest, "?")
+	for header := range strings.SplitSeq(headers, "&") {
+		name, value, _ := strings.Cut(header, "=")
+		switch strings.ToLower(name) {
+		case "to":
+			recipients = cmp.Or(recipients, value)
+		case "subject":
+			m.subject = cmp.Or(m.subject, gin.Plain(unescape(value)))
+		case "body":
+			m.body = cmp.Or(m.body, unescape(value))
+		}
+	}
+	for recipient := range strings.SplitSeq(unescape(recipients), ",") {
+		recipient = strings.TrimSpace(recipient)
+		address, err := mail.ParseAddress(recipient)
+		if err != nil || address.Address != recipient {
+			return m, false
+		}
+		if !slices.Contains(m.to, recipient) {
+			m.to = append(m.to, recipient)
+		}
+	}
+	return m, strings.EqualFold(scheme, "mailto")
+}
+
+// subjectFor returns the subject of the mail about a call.
+func (m *mailTo) subjectFor(c *feature.Call) string {
+	return cmp.Or(m.subject, strings.TrimSpace("[CPL] "+c.Subject))
+}
+
+// bodyFor returns the script's own text, and then what the subscriber may know of the call.
+func (m *mailTo) bodyFor(c *feature.Call) string {
+	var body strings.Builder
+	if own := strings.TrimSpace(m.body); own != "" {
+		body.WriteString(own + "\n\n")
+	}
+	fmt.Fprintf(&body, "The script of %s sent this mail.\n\n", c.Owner.ID)
+	line := func(label, value string) {
+		if value != "" {
+			fmt.Fprintf(&body, "%s: %s\n", label, value)
+		}
+	}
+	line("Caller", c.ShownCaller())
+	if !c.Withheld {
+		line("Name", c.CallerName)
+	}
+	line("Called", c.To.String())
+	line("Time", c.Time().In(c.Owner.Location()).Format("2006-01-02 15:04 MST"))
+	line("About", c.Subject)
+	line("Priority", c.Priority)
+	return body.String()
+}

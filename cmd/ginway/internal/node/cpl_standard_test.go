@@ -41,8 +41,9 @@ func TestCPLTakesARefusalForAFailureAndNotForNoAnswer(t *testing.T) {
 func TestCPLSeesTheHostOfANumericCallerUnlessTheyAreWithheld(t *testing.T) {
 	r := featureStart(t)
 	r.set(cplIncoming(`<address-switch field="origin" subfield="host">
-		<address is="` + r.trunk.Address.Addr().String() + `"><reject status="busy" reason="100% &quot;optaget&quot;"/></address>
+		<address subdomain-of="works.example"><reject status="busy" reason="100% &quot;optaget&quot;"/></address>
 		<otherwise><reject status="notfound"/></otherwise></address-switch>`))
+	r.trunk.Domain = "pbx.works.example"
 	for _, user := range []string{"porter", "204", "+4520000001"} {
 		r.trunk.User = user
 		r.trunk.Invite(featureBob).Final(486).Has("SIP/2.0 486 100%25 %22optaget%22\r\n")

@@ -88,6 +88,8 @@ type Request struct {
 	Limit int64
 }
 
+func (r *Request) method() string { return cmp.Or(r.Method, http.MethodGet) }
+
 // A Reply is a success, or a 304.
 type Reply struct {
 	// URL is where it came from, after any redirects.
@@ -114,36 +116,85 @@ const maxRedirects = 5
 // Do sends a request, and keeps its method through redirects. Credentials go only to the first host.
 // Errors leave out the address, whose path may be a secret.
 func (c *Client) Do(ctx context.Context, r Request) (Reply, error) {
-	at, err := Parse(r.URL)
-	for first, n := at, 0; err == nil && n <= maxRedirects; n++ {
-		if at.Host != first.Host || at.Scheme != first.Scheme {
-			r.Username = ""
+	first, err := Parse(r.URL)
+	if err != nil {
+		return Reply{}, err
+	}
+	at, withheld := first, false
+	for range 1 + maxRedirects {
+		if r.Username != "" && Origin(at) != Origin(first) {
+			r.Username, r.Password = "", ""
+			withheld = true
 		}
-		var reply Reply
-		var next string
-		if reply, next, err = c.send(ctx, &r, at); err != nil || next == "" {
-			return reply, err
-		}
-		if at, err = at.Parse(next); err == nil {
-			at, err = Parse(at.String())
-		}
-		if err != nil {
-			return Reply{}, errors.New("it redirects to what is not an https address")
+		got, err := c.logIn(ctx, &r, at)
+		switch {
+		case err != nil:
+			return Reply{}, err
+		case got.status/100 == 3 && got.location != "":
+			at, err = follow(at, got.location)
+			if err != nil {
+				return Reply{}, err
+			}
+		case got.status/100 == 2 || got.NotModified:
+			return got.Reply, nil
+		case got.status == http.StatusUnauthorized && withheld:
+			return Reply{}, got.refusal("it is on another host, to which a redirect does not take the login")
+		default:
+			return Reply{}, got.refusal("")
 		}
 	}
-	return Reply{}, cmp.Or(err, errors.New("it redirects too often"))
+	return Reply{}, errors.New("it redirects too often")
 }
 
-func (c *Client) send(ctx context.Context, r *Request, at *url.URL) (reply Reply, redirect string, err error) {
-	request, err := http.NewRequestWithContext(ctx, cmp.Or(r.Method, http.MethodGet), at.String(), strings.NewReader(r.Body))
+// Origin returns what must be equal in two addresses for them to share a login: the scheme, host and port.
+func Origin(u *url.URL) string {
+	port := u.Port()
+	if port == "" && u.Scheme == "https" {
+		port = "443"
+	}
+	return u.Scheme + "://" + net.JoinHostPort(strings.ToLower(u.Hostname()), cmp.Or(port, "80"))
+}
+
+// follow returns the address that a redirect leads to.
+func follow(from *url.URL, location string) (*url.URL, error) {
+	to, err := from.Parse(location)
+	if err == nil {
+		to, err = Parse(to.String())
+	}
 	if err != nil {
-		return reply, "", errors.New("the address is malformed")
+		return nil, errors.New("it redirects to what is not an https address")
+	}
+	return to, nil
+}
+
+// An answer is a server's response to one request. Only that of a success has a body.
+type answer struct {
+	Reply
+	status   int
+	location string
+	// challenges are the values of WWW-Authenticate.
+	challenges []string
+}
+
+// refusal returns the status as an error, with its cause if that is known.
+func (a *answer) refusal(cause string) error {
+	text := fmt.Sprintf("the server answers %d %s", a.status, http.StatusText(a.status))
+	if cause != "" {
+		text += ": " + cause
+	}
+	return errors.New(text)
+}
+
+// send makes one request. Its authorization may be empty.
+func (c *Client) send(ctx context.Context, r *Request, at *url.URL, authorization string) (*answer, error) {
+	request, err := http.NewRequestWithContext(ctx, r.method(), at.String(), strings.NewReader(r.Body))
+	if err != nil {
+		return nil, errors.New("the address is malformed")
 	}
 	maps.Copy(request.Header, r.Header)
-	if request.Header.Set("User-Agent", "ginway"); r.Username != "" {
-		request.SetBasicAuth(r.Username, r.Password)
-	} else if password, ok := at.User.Password(); ok {
-		request.SetBasicAuth(at.User.Username(), password)
+	request.Header.Set("User-Agent", "ginway")
+	if authorization != "" {
+		request.Header.Set("Authorization", authorization)
 	}
 	transport := &http.Transport{
 		TLSClientConfig: c.TLS, DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10,
@@ -154,18 +205,20 @@ func (c *Client) send(ctx context.Context, r *Request, at *url.URL) (reply Reply
 	defer transport.CloseIdleConnections() // or a TLS handshake that the server never answers outlives its request
 	response, err := transport.RoundTrip(request)
 	if err != nil {
-		return reply, "", err
+		return nil, err
 	}
 	defer func() { _ = response.Body.Close() }()
-	reply = Reply{URL: at, NotModified: response.StatusCode == http.StatusNotModified, ETag: response.Header.Get("ETag")}
-	if location := response.Header.Get("Location"); response.StatusCode/100 == 3 && location != "" {
-		return reply, location, nil
+	header, status := response.Header, response.StatusCode
+	got := &answer{
+		Reply:  Reply{URL: at, NotModified: status == http.StatusNotModified, ETag: header.Get("ETag")},
+		status: status, location: header.Get("Location"), challenges: header.Values("WWW-Authenticate"),
 	}
-	if response.StatusCode/100 != 2 && !reply.NotModified {
-		return reply, "", fmt.Errorf("the server answers %d %s", response.StatusCode, http.StatusText(response.StatusCode))
+	if status/100 != 2 {
+		return got, nil
 	}
-	if reply.Body, err = io.ReadAll(io.LimitReader(response.Body, r.Limit+1)); int64(len(reply.Body)) > r.Limit {
-		err = fmt.Errorf("the answer is over %d bytes long", r.Limit)
+	got.Body, err = io.ReadAll(io.LimitReader(response.Body, r.Limit+1))
+	if int64(len(got.Body)) > r.Limit {
+		return nil, fmt.Errorf("the answer is over %d bytes long", r.Limit)
 	}
-	return reply, "", err
+	return got, err
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/digest"
 	"github.com/ginway/ginway/ipssp/internal/sipstack"
 )
 
@@ -105,7 +106,7 @@ func (s *Session) challenges(m *sipstack.Message) (chosen []challenge, err error
 func (t *Tries) next(challenges []challenge) error {
 	var spaces []space
 	for _, c := range challenges {
-		if !c.stale && slices.Contains(t.answered, c.space) {
+		if !c.Stale && slices.Contains(t.answered, c.space) {
 			return fmt.Errorf("%w in realm %.80q", ErrRefused, c.realm)
 		}
 		spaces = append(spaces, c.space)
@@ -123,15 +124,15 @@ func (t *Tries) Any() bool { return t.count > 0 }
 
 // learn puts a challenge in the place of its space's last one.
 func (s *Session) learn(c challenge) {
-	fresh := credentials{challenge: c, cnonce: sipstack.Token()}
+	fresh := credentials{digest.Credentials{Challenge: c.Challenge, Cnonce: sipstack.Token()}, c.space}
 	i := slices.IndexFunc(s.known, func(known credentials) bool { return known.space == c.space })
 	switch {
 	case i < 0 && len(s.known) == maxSpaces:
 		s.known = append(s.known[1:], fresh)
 	case i < 0:
 		s.known = append(s.known, fresh)
-	case s.known[i].nonce == c.nonce:
-		s.known[i].challenge = c // the count goes on, or the server would see a replay
+	case s.known[i].Nonce == c.Nonce:
+		s.known[i].Challenge = c.Challenge // the count goes on, or the server would see a replay
 	default:
 		s.known[i] = fresh
 	}
@@ -142,13 +143,13 @@ func (s *Session) learn(c challenge) {
 func (s *Session) Accepted(m *sipstack.Message) {
 	for from, names := range headerNames {
 		nonce := sipstack.Params(m.Get(names.info)).Get("nextnonce")
-		if nonce == "" || len(nonce) > maxChallenge {
+		if nonce == "" || len(nonce) > digest.MaxChallenge {
 			continue
 		}
 		for _, known := range slices.Backward(s.known) {
 			if known.role == role(from) {
-				known.nonce = nonce
-				s.learn(known.challenge)
+				known.Nonce = nonce
+				s.learn(challenge{known.Challenge, known.space})
 				break
 			}
 		}

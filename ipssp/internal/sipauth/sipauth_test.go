@@ -7,8 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/icholy/digest"
+	oracle "github.com/icholy/digest"
 
+	"github.com/ginway/ginway/internal/digest"
 	"github.com/ginway/ginway/ipssp/internal/sipstack"
 )
 
@@ -50,15 +51,15 @@ func TestCredentialsAgreeWithAnotherImplementation(t *testing.T) {
 	for _, algorithm := range []string{"", ", algorithm=MD5", ", algorithm=SHA-256", ", algorithm=SHA-512-256"} {
 		for _, more := range options {
 			text := `Digest realm="far, test", nonce="n=="` + algorithm + more
-			got, err := digest.ParseCredentials(answer(t, "WWW-Authenticate: "+text)[0].Value)
+			got, err := oracle.ParseCredentials(answer(t, "WWW-Authenticate: "+text)[0].Value)
 			if err != nil {
 				t.Fatal(err)
 			}
-			challenge, err := digest.ParseChallenge(text)
+			challenge, err := oracle.ParseChallenge(text)
 			if err != nil {
 				t.Fatal(err)
 			}
-			want, err := digest.Digest(challenge, digest.Options{
+			want, err := oracle.Digest(challenge, oracle.Options{
 				Method: "INVITE", URI: string(invite.URI), Count: 1, Cnonce: got.Cnonce,
 				Username: account.Username, Password: string(account.Password),
 				GetBody: body,
@@ -80,7 +81,8 @@ func TestSessionKeys(t *testing.T) {
 		if !ok {
 			t.Fatalf("%s is not understood", algorithm)
 		}
-		known := credentials{challenge: c, cnonce: "c", count: 1}
+		known := credentials{digest.Credentials{Challenge: c.Challenge, Cnonce: "c"}, c.space}
+		known.header(account, &invite) // the request below is the second
 		h := known.header(Account{Username: "u", Password: "p"}, &sipstack.Request{Method: sipstack.BYE, URI: "sip:h"})
 		if param(h, "response") != want || param(h, "algorithm") != algorithm || param(h, "nc") != "00000002" {
 			t.Errorf("%s gives %s", algorithm, h.Value)
@@ -124,7 +126,7 @@ func TestWhenARequestIsGivenUp(t *testing.T) {
 		"Basic":                        {[]string{`WWW-Authenticate: Basic realm="a"`}, ErrUnsupported},
 		"no challenge":                 {[]string{"Server: x"}, ErrUnsupported},
 		"no nonce":                     {[]string{`WWW-Authenticate: Digest realm="a"`}, ErrUnsupported},
-		"too long":                     {[]string{www + strings.Repeat(" ,", maxChallenge)}, ErrUnsupported},
+		"too long":                     {[]string{www + strings.Repeat(" ,", digest.MaxChallenge)}, ErrUnsupported},
 		"another realm":                {[]string{www, `WWW-Authenticate: Digest realm="b", nonce="n"`}, ErrRealm},
 	} {
 		s := Session{Account: Account{Username: "u", Password: "p", Realm: "a"}}

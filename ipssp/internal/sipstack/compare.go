@@ -4,6 +4,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/ginway/ginway/internal/headertext"
 )
 
 // significantParams are those that one URI may not have alone, if it is to equal another. RFC 3261 §19.1.4
@@ -20,7 +22,7 @@ func (u URI) Equal(other URI) bool {
 	if u.Scheme() != other.Scheme() || u.userInfo() != other.userInfo() || !strings.EqualFold(host, otherHost) {
 		return false
 	}
-	return params.agreeWith(otherParams) && otherParams.agreeWith(params)
+	return agreeWith(params, otherParams) && agreeWith(otherParams, params)
 }
 
 func (u URI) userInfo() string {
@@ -29,8 +31,8 @@ func (u URI) userInfo() string {
 }
 
 // agreeWith reports whether each parameter has the same value in others, or may be absent there.
-func (ps Params) agreeWith(others Params) bool {
-	for p := range separate(string(ps), ";") {
+func agreeWith(ps, others Params) bool {
+	for p := range headertext.Separate(string(ps), ";") {
 		name, value, _ := strings.Cut(p, "=")
 		theirs, found := others.Lookup(name)
 		if found && !strings.EqualFold(unescape(value), unescape(theirs)) {

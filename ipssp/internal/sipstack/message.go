@@ -8,6 +8,8 @@ import (
 	"iter"
 	"strconv"
 	"strings"
+
+	"github.com/ginway/ginway/internal/headertext"
 )
 
 // MaxMessage is the size in bytes of the largest message that is read.
@@ -82,7 +84,7 @@ func (m *Message) Lines(name string) iter.Seq[string] {
 func (m *Message) List(name string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for line := range m.Lines(name) {
-			for item := range separate(line, ",") {
+			for item := range headertext.Separate(line, ",") {
 				if !yield(item) {
 					return
 				}
@@ -94,7 +96,7 @@ func (m *Message) List(name string) iter.Seq[string] {
 // Lists reports whether a header such as Supported or Privacy has a token.
 func (m *Message) Lists(name, token string) bool {
 	for line := range m.Lines(name) {
-		for item := range separate(line, ",;") {
+		for item := range headertext.Separate(line, ",;") {
 			if strings.EqualFold(item, token) {
 				return true
 			}

@@ -2,108 +2,24 @@ package sipstack
 
 import (
 	"cmp"
-	"iter"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/headertext"
 )
 
-// punctuation holds the bytes that indexOutside heeds, or can look for.
-var punctuation = [256]bool{'"': true, '\\': true, '<': true, '>': true, ',': true, ';': true}
-
-// indexOutside returns the place of the first of some bytes that is in neither quotes nor angle
-// brackets, or len(s). An opening bracket can itself be looked for.
-func indexOutside(s, chars string) int {
-	quoted, bracketed := false, false
-	for i := 0; i < len(s); i++ {
-		switch c := s[i]; {
-		case !punctuation[c]:
-		case quoted && c == '\\':
-			i++
-		case quoted || bracketed:
-			quoted, bracketed = quoted && c != '"', bracketed && c != '>'
-		case strings.IndexByte(chars, c) >= 0:
-			return i
-		default:
-			quoted, bracketed = c == '"', c == '<'
-		}
-	}
-	return len(s)
-}
-
-// separate yields the items of a list, without the white space around them. It leaves out empty ones.
-func separate(s, separators string) iter.Seq[string] {
-	return func(yield func(string) bool) {
-		for rest := s; rest != ""; {
-			end := indexOutside(rest, separators)
-			if item := strings.TrimSpace(rest[:end]); item != "" && !yield(item) {
-				return
-			}
-			rest = rest[min(end+1, len(rest)):]
-		}
-	}
-}
-
-// Params is a run of parameters, each after a semicolon or, in a challenge, a comma.
-type Params string
-
-// Lookup returns a parameter's value, without quotes. Names are not case-sensitive.
-func (ps Params) Lookup(name string) (value string, ok bool) {
-	for p := range separate(string(ps), ";,") {
-		if key, value, _ := strings.Cut(p, "="); strings.EqualFold(strings.TrimSpace(key), name) {
-			return unquote(strings.TrimSpace(value)), true
-		}
-	}
-	return "", false
-}
-
-// Get is Lookup for a parameter whose absence is the same as an empty value.
-func (ps Params) Get(name string) string {
-	value, _ := ps.Lookup(name)
-	return value
-}
+// Params is a run of parameters.
+type Params = headertext.Params
 
 // Cut splits a header's value from its parameters.
 func Cut(s string) (value string, ps Params) {
-	end := indexOutside(s, ";")
+	end := headertext.IndexOutside(s, ";")
 	return strings.TrimSpace(s[:end]), Params(s[end:])
 }
 
-func unquote(s string) string {
-	if len(s) < 2 || s[0] != '"' || s[len(s)-1] != '"' {
-		return s
-	}
-	if strings.IndexByte(s, '\\') < 0 {
-		return s[1 : len(s)-1]
-	}
-	var b strings.Builder
-	for i := 1; i < len(s)-1; i++ {
-		if s[i] == '\\' {
-			i++
-		}
-		b.WriteByte(s[i])
-	}
-	return b.String()
-}
-
-// Quote returns text as a quoted string. Control characters become spaces, so text cannot end a header.
-func Quote(text string) string {
-	var b strings.Builder
-	b.Grow(len(text) + 2)
-	b.WriteByte('"')
-	for _, r := range text {
-		if r == '"' || r == '\\' {
-			b.WriteByte('\\')
-		} else if unicode.IsControl(r) {
-			r = ' '
-		}
-		b.WriteRune(r)
-	}
-	b.WriteByte('"')
-	return b.String()
-}
+// Quote returns text as a quoted string, which cannot end a header.
+func Quote(text string) string { return headertext.Quote(text) }
 
 // An Address is the value of From, To, Contact and their like (RFC 3261 §20.10).
 type Address struct {
@@ -115,7 +31,7 @@ type Address struct {
 // ParseAddress reads one address. Its URI is empty if it cannot be read.
 func ParseAddress(s string) Address {
 	s, params := Cut(s)
-	open := indexOutside(s, "<")
+	open := headertext.IndexOutside(s, "<")
 	if open == len(s) {
 		return Address{URI: URI(s).checked(), Params: params}
 	}
@@ -123,7 +39,7 @@ func ParseAddress(s string) Address {
 	if !closed {
 		return Address{}
 	}
-	return Address{unquote(strings.TrimSpace(s[:open])), URI(strings.TrimSpace(uri)).checked(), params}
+	return Address{headertext.Unquote(strings.TrimSpace(s[:open])), URI(strings.TrimSpace(uri)).checked(), params}
 }
 
 // A URI is one as it travels, with its escapes.
@@ -201,7 +117,7 @@ type Via struct {
 }
 
 func parseVia(s string) (v Via, ok bool) {
-	s, params := Cut(s[:indexOutside(s, ",")])
+	s, params := Cut(s[:headertext.IndexOutside(s, ",")])
 	protocol := strings.LastIndexByte(s, '/')
 	s = strings.TrimSpace(s[protocol+1:])
 	space := strings.IndexAny(s, " \t")

@@ -3,6 +3,8 @@ package sipstack
 import (
 	"cmp"
 	"net/netip"
+
+	"github.com/ginway/ginway/internal/headertext"
 )
 
 // BehindNAT reports whether a request came from another address than it says. A host name says nothing.
@@ -48,7 +50,7 @@ func recordedAddress(line string) netip.Addr {
 	via, _ := parseVia(line)
 	host := via.Host
 	_, params := Cut(line)
-	for param := range separate(string(params), ";") {
+	for param := range headertext.Separate(string(params), ";") {
 		host = cmp.Or(Params(param).Get("received"), host)
 	}
 	return hostAddress(host).Unmap().WithZone("")

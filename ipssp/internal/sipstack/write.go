@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/headertext"
 )
 
 // MaxForwards is how many hops a request may have (RFC 3261 §8.1.1.6).
@@ -158,7 +159,7 @@ func (w *writer) topVia(m *Message, via string) {
 	}
 	sentBy, params := Cut(via)
 	w.text("Via: ", sentBy)
-	for p := range separate(string(params), ";") {
+	for p := range headertext.Separate(string(params), ";") {
 		name, _, _ := strings.Cut(p, "=")
 		if name = strings.TrimSpace(name); sameName(name, "rport") {
 			w.text(";rport=")

@@ -28,10 +28,13 @@ func (c *calendarCommand) Run(p *process) error {
 		return err
 	}
 	defer func() { _ = file.Close() }()
-	answer, err := calendar.Explain(file, c.At, zone)
+	answer, warnings, err := calendar.Explain(file, c.At, zone)
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.File, err)
 	}
 	p.printf("%s\n", answer)
+	for _, warning := range warnings {
+		_, _ = fmt.Fprintf(p.stderr, "warning: %s: %s\n", c.File, warning)
+	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/alecthomas/kong"
 
@@ -60,5 +61,22 @@ func TestCalendarCommandSaysWhy(t *testing.T) {
 		if !strings.HasPrefix(got, want) {
 			t.Errorf("%s: got %q, want %q", args, got, want)
 		}
+	}
+}
+
+func TestCalendarCommandWarnsOfAnOddEventAndUsesTheRest(t *testing.T) {
+	t.Chdir(t.TempDir())
+	text := "BEGIN:VCALENDAR\nBEGIN:VEVENT\nDTSTART:20190301T100000Z\nDTEND:20190301T090000Z\nEND:VEVENT\n" +
+		"BEGIN:VEVENT\nX-PLACE;X-TITLE=High St\nTown:geo:1,2\nDTSTART:20260105\nEND:VEVENT\nEND:VCALENDAR\n"
+	err := os.WriteFile("odd.ics", []byte(text), 0o600)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var out, warnings strings.Builder
+	command := calendarCommand{File: "odd.ics", At: time.Date(2026, 1, 5, 12, 0, 0, 0, time.UTC), Zone: "UTC"}
+	err = command.Run(&process{t.Context(), &out, &warnings})
+	want := "warning: odd.ics: line 4: DTEND: the event ends before it starts; the event of 2019-03-01 is skipped\n"
+	if err != nil || !strings.HasPrefix(out.String(), "busy ") || warnings.String() != want {
+		t.Errorf("got %q, %q, %v", &out, &warnings, err)
 	}
 }

@@ -66,6 +66,11 @@ func ParseRule(text string) (*Rule, error) {
 	return r, nil
 }
 
+// SetsClock reports whether the rule may give other times of day than that of its start.
+func (r *Rule) SetsClock() bool {
+	return r.frequency < daily || r.hours != nil || r.minutes != nil || r.seconds != nil
+}
+
 func (r *Rule) set(name, value string) (ok bool) {
 	list := func(to *[]int, least, most int) bool {
 		for item := range strings.SplitSeq(strings.TrimSuffix(value, ","), ",") {

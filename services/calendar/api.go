@@ -18,9 +18,15 @@ type calendarState struct {
 	Events int    `json:"events"`
 	Busy   bool   `json:"busy"`
 	// Current is when the copy was last known to be right, and Error why it may not be now.
-	Current    time.Time `json:"current,omitzero"`
-	AgeSeconds int64     `json:"age_seconds"`
-	Error      string    `json:"error,omitempty"`
+	Current      time.Time `json:"current,omitzero"`
+	AgeSeconds   int64     `json:"age_seconds"`
+	Error        string    `json:"error,omitempty"`
+	FailingSince time.Time `json:"failing_since,omitzero" doc:"When the present run of failed fetches began"`
+	Stopped      bool      `json:"stopped,omitempty" doc:"Fetches have failed for so long that the owner has been told"`
+
+	Warnings     []ical.Warning `json:"warnings,omitempty" doc:"What was odd in the calendar, and what was made of it"`
+	MoreWarnings int            `json:"more_warnings,omitempty" doc:"How many warnings are not listed"`
+	Skipped      int            `json:"skipped,omitempty" doc:"How many events could not be used"`
 }
 
 func (f *forwarder) state(owner *subscriber.Subscriber) calendarState {
@@ -29,9 +35,13 @@ func (f *forwarder) state(owner *subscriber.Subscriber) calendarState {
 		return calendarState{Source: "none"}
 	}
 	calendar := f.store.in(c, owner.Location())
-	s := calendarState{Source: "file", Events: calendar.Events, Current: c.Changed}
+	s := calendarState{
+		Source: "file", Events: calendar.Events, Current: c.Changed,
+		Warnings: c.Report.Warnings, MoreWarnings: c.Report.Unlisted, Skipped: c.Report.Skipped,
+	}
 	if from := f.store.sources.Get(string(owner.ID)); from != nil {
 		s.Source, s.Current, s.Error = "published", from.Fetched, from.Error
+		s.FailingSince, s.Stopped = from.FailingSince, from.Stopped
 		if from.CalDAV {
 			s.Source = "caldav"
 		}

@@ -8,9 +8,7 @@ import (
 	"crypto/rand"
 	"embed"
 	"fmt"
-	"io"
 	"slices"
-	"time"
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/feature"
@@ -18,7 +16,6 @@ import (
 	"github.com/ginway/ginway/internal/refusal"
 	"github.com/ginway/ginway/internal/service"
 	"github.com/ginway/ginway/internal/subscriber"
-	"github.com/ginway/ginway/services/calendar/internal/ical"
 )
 
 // Name is the service's.
@@ -110,25 +107,4 @@ func (f *forwarder) mail(c *feature.Call) {
 		Body: fmt.Sprintf("You had a call while your calendar said that you were busy.\n\nCaller: %s\nDate: %s\nTime: %s\n",
 			caller, at.Format("2006-01-02 (Monday)"), at.Format("15:04 MST")),
 	})
-}
-
-// Explain reads a calendar file, and says "busy" or "free" for a time, and then why. Floating times and
-// dates in the file are in zone.
-func Explain(file io.Reader, at time.Time, zone *time.Location) (string, error) {
-	data, err := io.ReadAll(io.LimitReader(file, ical.MaxSize+1))
-	if err != nil {
-		return "", err
-	}
-	c, _, err := ical.Read(data, zone)
-	if err != nil {
-		return "", err
-	}
-	const layout = "2006-01-02 15:04:05 MST"
-	if p, busy := c.Busy(at); busy {
-		return fmt.Sprintf("busy from %s until %s, by the event at line %d", p.Start.Time().In(zone).Format(layout), p.End.Time().In(zone).Format(layout), p.Line), nil
-	}
-	if next := c.Between(at, at.AddDate(0, 0, 7)); len(next) > 0 {
-		return fmt.Sprintf("free until %s, when the event at line %d starts", next[0].Start.Time().In(zone).Format(layout), next[0].Line), nil
-	}
-	return fmt.Sprintf("free for at least a week: none of the file's %d events holds that time", c.Events), nil
 }

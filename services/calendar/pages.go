@@ -68,17 +68,9 @@ func (f *forwarder) addPages() {
 			return v, nil
 		},
 		Actions: map[string]console.Action{
-			"upload": func(r *console.Request) (string, error) {
-				file, err := r.Upload("file")
-				if err != nil {
-					return "", err
-				}
-				return "", f.store.upload(r.Context(), r.Subscriber, file)
-			},
-			"subscribe": func(r *console.Request) (string, error) {
-				return "", f.store.subscribe(r.Context(), r.Subscriber, sourceForm{r.Text("url"), r.Text("caldav") != "", r.Text("username"), r.PostFormValue("password")})
-			},
-			"forget": func(r *console.Request) (string, error) { return "", f.store.remove(r.Context(), r.Subscriber.ID) },
+			"upload":    f.ifAllowed(f.uploadAction),
+			"subscribe": f.ifAllowed(f.subscribeAction),
+			"forget":    f.ifAllowed(f.forgetAction),
 			"forward": func(r *console.Request) (string, error) {
 				var settings *calendarSettings
 				if r.Text("on") != "" {
@@ -89,4 +81,34 @@ func (f *forwarder) addPages() {
 			},
 		},
 	}.Add(f.node.Console)
+}
+
+// ifAllowed returns an action that makes a change only if the subscriber's class lets them.
+func (f *forwarder) ifAllowed(change func(*console.Request) error) console.Action {
+	return func(r *console.Request) (string, error) {
+		err := f.kind.MayChange(r)
+		if err != nil {
+			return "", err
+		}
+		return "", change(r)
+	}
+}
+
+func (f *forwarder) uploadAction(r *console.Request) error {
+	file, err := r.Upload("file")
+	if err != nil {
+		return err
+	}
+	return f.store.upload(r.Context(), r.Subscriber, file)
+}
+
+func (f *forwarder) subscribeAction(r *console.Request) error {
+	return f.store.subscribe(r.Context(), r.Subscriber, sourceForm{
+		URL: r.Text("url"), CalDAV: r.Text("caldav") != "",
+		Username: r.Text("username"), Password: r.PostFormValue("password"),
+	})
+}
+
+func (f *forwarder) forgetAction(r *console.Request) error {
+	return f.store.remove(r.Context(), r.Subscriber.ID)
 }

@@ -5,17 +5,16 @@ import (
 	"cmp"
 	"compress/gzip"
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"sync"
 	"time"
 
 	"github.com/ginway/ginway/internal/database"
 	"github.com/ginway/ginway/internal/fetch"
 	"github.com/ginway/ginway/internal/monitor"
+	"github.com/ginway/ginway/internal/outbox"
 	"github.com/ginway/ginway/internal/refusal"
 	"github.com/ginway/ginway/internal/service"
 	"github.com/ginway/ginway/internal/subscriber"
@@ -29,6 +28,8 @@ type localCopy struct {
 	// Times is gzipped iCalendar, with nothing in it but times.
 	Times   []byte    `json:"times"`
 	Changed time.Time `json:"changed"`
+	// Report is that of the file as it came, whose lines are not those of Times.
+	Report ical.Report `json:"report,omitzero"`
 
 	mu sync.Mutex
 	// read is the calendar as it reads in zone.
@@ -44,6 +45,10 @@ type source struct {
 	Tried   time.Time `json:"tried"`
 	Fetched time.Time `json:"fetched"`
 	Error   string    `json:"error,omitempty"`
+	// FailingSince is the time of the first failure after the last success. Stopped says that the failures have
+	// gone on for so long that the owner has been told.
+	FailingSince time.Time `json:"failing_since,omitzero"`
+	Stopped      bool      `json:"stopped,omitempty"`
 }
 
 type sourceForm struct {
@@ -61,12 +66,16 @@ type store struct {
 	client      *fetch.Client
 	refresh     time.Duration
 	onDiscard   func(error)
+	mail        func(outbox.Mail)
 	// reading lets one large file be read at a time, and writing keeps a copy and its source in step.
 	reading, writing sync.Mutex
 }
 
 func openStore(ctx context.Context, node *service.Node) (s *store, err error) {
-	s = &store{subscribers: node.Subscribers, client: node.Fetch, refresh: node.Settings.Calendars.Refresh, onDiscard: node.Monitor.Discard("calendar")}
+	s = &store{
+		subscribers: node.Subscribers, client: node.Fetch, refresh: node.Settings.Calendars.Refresh,
+		onDiscard: node.Monitor.Discard("calendar"), mail: node.Mail,
+	}
 	if s.copies, err = database.OpenTable(ctx, node.Database, "calendars", s.warm); err != nil {
 		return nil, err
 	}
@@ -74,7 +83,7 @@ func openStore(ctx context.Context, node *service.Node) (s *store, err error) {
 		return nil, err
 	}
 	node.Subscribers.OnDelete(s.remove)
-	node.Monitor.Gauge("calendars_failing", "Calendars whose last fetch failed.", nil, func(emit monitor.Emit) { emit(s.failing()) })
+	s.addMetrics(node.Monitor)
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var refreshing sync.WaitGroup
 	refreshing.Go(func() { s.keepFresh(ctx) })
@@ -85,9 +94,23 @@ func openStore(ctx context.Context, node *service.Node) (s *store, err error) {
 	return s, nil
 }
 
-func (s *store) failing() (n float64) {
-	for _, id := range s.sources.Keys() {
-		n += monitor.Bit(cmp.Or(s.sources.Get(id), &source{}).Error != "")
+func (s *store) addMetrics(m *monitor.Monitor) {
+	m.Gauge("calendars_failing", "Calendars whose last fetch failed.", nil, func(emit monitor.Emit) {
+		emit(count(s.sources, func(from *source) bool { return from.Error != "" }))
+	})
+	m.Gauge("calendars_stopped", "Calendars that have stopped updating.", nil, func(emit monitor.Emit) {
+		emit(count(s.sources, func(from *source) bool { return from.Stopped }))
+	})
+	m.Gauge("calendars_with_warnings", "Calendars that were read with warnings.", nil, func(emit monitor.Emit) {
+		emit(count(s.copies, func(c *localCopy) bool { return c.Report.Warnings != nil }))
+	})
+}
+
+// count returns how many of a table's documents match.
+func count[T any](table *database.Table[T], matches func(*T) bool) (n float64) {
+	for _, id := range table.Keys() {
+		document := table.Get(id)
+		n += monitor.Bit(document != nil && matches(document))
 	}
 	return n
 }
@@ -104,7 +127,8 @@ func (s *store) in(c *localCopy, zone *time.Location) *ical.Calendar {
 	defer c.mu.Unlock()
 	if c.zone != zone {
 		times, err := unzip(c.Times)
-		if c.zone, c.read = zone, nil; err == nil {
+		c.zone, c.read = zone, nil
+		if err == nil {
 			c.read, _, err = ical.Read(times, zone)
 		}
 		if err != nil {
@@ -130,6 +154,10 @@ func unzip(b []byte) ([]byte, error) {
 	return io.ReadAll(r)
 }
 
+var errCutShort = errors.New(
+	"the file has been cut short, and does not replace a whole calendar: to use it even so, forget that first")
+
+// read makes the copy that may replace a subscriber's present one.
 func (s *store) read(owner *subscriber.Subscriber, file []byte) (*localCopy, error) {
 	s.reading.Lock()
 	defer s.reading.Unlock()
@@ -137,11 +165,21 @@ func (s *store) read(owner *subscriber.Subscriber, file []byte) (*localCopy, err
 	if err != nil {
 		return nil, err
 	}
+	present := s.copies.Get(string(owner.ID))
+	if calendar.Report.CutShort && present != nil && !present.Report.CutShort {
+		return nil, errCutShort
+	}
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)
 	_, err = io.WriteString(w, times)
 	err = cmp.Or(err, w.Close())
-	return &localCopy{Times: packed.Bytes(), Changed: time.Now().UTC(), read: calendar, zone: owner.Location()}, err
+	if err != nil {
+		return nil, err
+	}
+	return &localCopy{
+		Times: packed.Bytes(), Changed: time.Now().UTC(), Report: calendar.Report,
+		read: calendar, zone: owner.Location(),
+	}, nil
 }
 
 // put replaces a subscriber's copy and source. Either may be nil.
@@ -174,84 +212,9 @@ func (s *store) subscribe(ctx context.Context, owner *subscriber.Subscriber, for
 		return refusal.Invalid("url", "the address and the login are over %d bytes long", maxSource)
 	}
 	from := &source{sourceForm: form}
-	c, err := s.fetch(ctx, owner, from)
-	if err != nil || c == nil {
-		return refusal.Invalid("url", "%v", cmp.Or(err, errors.New("the server sent no calendar")))
+	c, tried := s.fetch(ctx, owner, from)
+	if c == nil {
+		return refusal.Invalid("url", "%v", cmp.Or(tried.err, errors.New("the server sent no calendar")))
 	}
-	return s.put(ctx, owner.ID, c, from)
-}
-
-const fetchTimeout = time.Minute
-
-// fetch tries a source, and notes in it how that went. It returns nil if the calendar has not changed.
-func (s *store) fetch(ctx context.Context, owner *subscriber.Subscriber, from *source) (c *localCopy, err error) {
-	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
-	defer cancel()
-	request := fetch.Request{URL: from.URL, Username: from.Username, Password: from.Password, Limit: ical.MaxSize}
-	var reply fetch.Reply
-	if from.CalDAV {
-		reply.Body, err = fetchCalDAV(ctx, s.client, request)
-	} else {
-		if from.ETag != "" {
-			request.Header = http.Header{"If-None-Match": {from.ETag}}
-		}
-		reply, err = s.client.Do(ctx, request)
-	}
-	if err == nil && !reply.NotModified {
-		c, err = s.read(owner, reply.Body)
-	}
-	if from.Tried = time.Now().UTC(); err != nil {
-		from.Error = err.Error()
-		return nil, err
-	}
-	if from.Fetched, from.Error = from.Tried, ""; !reply.NotModified {
-		from.ETag = reply.ETag
-	}
-	return c, nil
-}
-
-// fetchers is how many sources are fetched at once.
-const fetchers = 8
-
-func (s *store) keepFresh(ctx context.Context) {
-	slots := make(chan struct{}, fetchers)
-	for ctx.Err() == nil {
-		var round sync.WaitGroup
-		for _, id := range s.sources.Keys() {
-			if owner, from := s.subscribers.Get(id), s.sources.Get(id); owner != nil && from != nil && time.Since(from.Tried) >= s.refresh && ctx.Err() == nil {
-				slots <- struct{}{}
-				round.Go(func() {
-					if err := s.renew(ctx, owner, from); err != nil && ctx.Err() == nil {
-						s.onDiscard(fmt.Errorf("the calendar of %s: %w", id, err))
-					}
-					<-slots
-				})
-			}
-		}
-		round.Wait()
-		select {
-		case <-ctx.Done():
-		case <-time.After(min(s.refresh/4, 30*time.Second)):
-		}
-	}
-}
-
-// renew fetches a source again. If that fails, the last good copy stays.
-func (s *store) renew(ctx context.Context, owner *subscriber.Subscriber, old *source) error {
-	id, from := string(owner.ID), new(*old)
-	c, fetchErr := s.fetch(ctx, owner, from)
-	s.writing.Lock()
-	defer s.writing.Unlock()
-	unchanged := func() bool { return cmp.Or(s.sources.Get(id), &source{}).sourceForm == old.sourceForm }
-	if c != nil && unchanged() && !bytes.Equal(c.Times, cmp.Or(s.copies.Get(id), &localCopy{}).Times) {
-		if err := s.copies.Put(ctx, id, c); err != nil {
-			return err
-		}
-	}
-	return cmp.Or(fetchErr, s.sources.Update(ctx, func(*sql.Tx) (database.Changes[source], error) {
-		if !unchanged() {
-			return nil, nil
-		}
-		return database.Changes[source]{id: from}, nil
-	}))
+	return s.put(ctx, owner.ID, c, from.after(tried, stoppedAfter(s.refresh)))
 }

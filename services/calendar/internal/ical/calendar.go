@@ -21,6 +21,7 @@ type Period struct {
 type Calendar struct {
 	// Events counts the events and the free/busy periods that were read.
 	Events int
+	Report Report
 	// fixed holds the periods that follow no rule, merged.
 	fixed     []Period
 	recurring []stretch
@@ -40,12 +41,15 @@ type stretch struct {
 	covers recur.Span
 	shift  recur.Instant
 	gaps   *gaps
+	// cost is the most steps that its rules take for one day.
+	cost int64
 }
 
-// gaps are the occurrences that are excluded or overridden: by their instant, or by their day.
+// gaps are the occurrences that are excluded or overridden: by their instant, by their day, or by an EXRULE.
 type gaps struct {
 	instants map[recur.Instant]bool
 	days     map[int64]bool
+	rules    []*recur.Series
 }
 
 func (g *gaps) add(t recur.Time, allDay bool) {
@@ -53,14 +57,34 @@ func (g *gaps) add(t recur.Time, allDay bool) {
 		g.instants, g.days = map[recur.Instant]bool{}, map[int64]bool{}
 	}
 	// Exchange names a day by its midnight: in the event's zone, or as the same instant in UTC.
-	if g.instants[t.Instant()] = true; t.Date || (allDay && recur.Wall(t.Wall.Day()*day) == t.Wall) {
+	g.instants[t.Instant()] = true
+	if t.Date || (allDay && clock(t.Wall) == 0) {
 		g.days[t.Wall.Day()] = true
 	}
 }
 
+// has reports whether an occurrence is excluded.
+func (g *gaps) has(at recur.Wall, start recur.Instant) bool {
+	for _, rule := range g.rules {
+		for range rule.Walls(at, at+1) {
+			return true
+		}
+	}
+	return g.instants[start] || g.days[at.Day()]
+}
+
+// cost returns the most steps that has takes, or one more than a day's look-up may.
+func (g *gaps) cost() int64 {
+	steps := int64(1)
+	for _, rule := range g.rules {
+		steps += 1 + rule.Cost(recur.Length{})
+	}
+	return min(steps, daySteps+1)
+}
+
 // place returns the period of an occurrence, unless it is none of this stretch's.
 func (s *stretch) place(at recur.Wall, span recur.Span) (Period, bool) {
-	ok := s.covers.Start <= span.Start && span.Start < s.covers.End && !s.gaps.instants[span.Start] && !s.gaps.days[at.Day()]
+	ok := s.covers.Start <= span.Start && span.Start < s.covers.End && !s.gaps.has(at, span.Start)
 	return Period{recur.Span{Start: span.Start + s.shift, End: span.End + s.shift}, s.line}, ok
 }
 

@@ -77,19 +77,14 @@ var unreadable = []struct{ text, want string }{
 	{"", "line 1: the file is empty"},
 	{"<html>", "line 1: BEGIN:VCALENDAR belongs here"},
 	{"BEGIN:VCALENDAR\nBEGIN:VEVENT\n", "line 2: the file ends before this VEVENT does"},
-	{file("BEGIN:VEVENT"), "line 3: END:VEVENT belongs here"},
+	{"<!DOCTYPE html>\n<pre>\n" + file(event(nine)), "line 1: BEGIN:VCALENDAR belongs here: this is a web page"},
+	{`{"error": "log in"}`, "line 1: BEGIN:VCALENDAR belongs here"},
+	{"BEGIN:VCARD\nEND:VCARD\n", "line 1: BEGIN:VCALENDAR belongs here"},
+	{"BEGIN:VCALENDAR\n", "line 1: the file ends before END:VCALENDAR"},
 	{file("VERSION:1.0"), "line 2: this is vCalendar 1.0"},
-	{file(event("SUMMARY:a long|title")), "line 4: the line has no colon"},
-	{file(event("UID:a")), "line 2: the event has no DTSTART"},
+	{file(event("UID:a")), "line 2: DTSTART is missing"},
 	{file(event("DTSTART:20260230T090000")), `line 3: DTSTART: "20260230T090000" is not a date`},
-	{file(event("DTSTART;TZID=Mars:20260105T090000")), `line 3: DTSTART: the time zone "Mars" is not known`},
 	{file(event("DTSTART:20260105T090000|DTEND:20260105T080000")), "line 4: DTEND: the event ends before it starts"},
-	{file(event(nine + "|RRULE:FREQ=WEEKLY;BYDAY=XX")), `line 5: RRULE: the rule's "BYDAY=XX" is malformed`},
-	{file(event(nine + "|EXRULE:FREQ=DAILY")), "line 5: EXRULE: "},
-	{file(strings.Repeat("BEGIN:X|", 9)), "line 9: components nest over 8 deep"},
-	{file("BEGIN:VTIMEZONE|TZID:Ours|BEGIN:STANDARD|"+everySecond+"|TZOFFSETTO:+0100|END:STANDARD|END:VTIMEZONE",
-		event("DTSTART;TZID=Ours:20260105T090000")), "line 6: RRULE: the rule repeats too often"},
-	{file(event(everySecond + "|DURATION:P30D")), "line 2: the rule repeats too often"},
 }
 
 func TestWhatCannotBeReadIsNamedWithItsLine(t *testing.T) {
@@ -114,17 +109,21 @@ func TestRuleThatFiresEverySecondSince1970IsAnswered(t *testing.T) {
 
 func TestLimitsHoldForTheWholeFile(t *testing.T) {
 	var zones []string
-	for i := range 40_000 {
+	for i := range 1100 {
 		zones = append(zones, event(fmt.Sprintf("DTSTART;TZID=/%d/Europe/Oslo:20260105T090000", i)))
 	}
 	for want, text := range map[string]string{
 		"repeats too often":   file(strings.Repeat(event(everySecond+"|DURATION:PT1S")+"|", 8)),
 		"too many time zones": file(zones...),
-		"over 64 MiB":         string(make([]byte, ical.MaxSize+1)),
 	} {
-		if _, _, err := ical.Read([]byte(text), copenhagen); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("got %v, want %s", err, want)
+		c, _, err := ical.Read([]byte(text), copenhagen)
+		if err != nil || !strings.Contains(fmt.Sprint(c.Report.Warnings), want) {
+			t.Errorf("got %v, want a warning of %s", err, want)
 		}
+	}
+	_, _, err := ical.Read(make([]byte, ical.MaxSize+1), copenhagen)
+	if !strings.Contains(fmt.Sprint(err), "over 64 MiB") {
+		t.Errorf("a long file gives %v", err)
 	}
 }
 
@@ -143,6 +142,9 @@ func FuzzRead(f *testing.F) {
 	}
 	for _, c := range unreadable {
 		f.Add([]byte(c.text))
+	}
+	for _, c := range oddities {
+		f.Add([]byte(c.beside()))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c, times, err := ical.Read(data, copenhagen)

@@ -1,192 +1,198 @@
 package ical
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
-	"fmt"
 	"iter"
+	"regexp"
 	"slices"
 	"strings"
 )
-
-// An Error says what cannot be read, and where.
-type Error struct {
-	Line int
-	Err  error
-}
-
-func (e *Error) Error() string { return fmt.Sprintf("line %d: %v", e.Line, e.Err) }
-
-func errorAt(line int, format string, args ...any) error {
-	return &Error{line, fmt.Errorf(format, args...)}
-}
 
 // A property is a content line (RFC 5545 §3.1), with the parameters that bear on times.
 type property struct {
 	line        int
 	name, value string
 	zone        string
-	// future is RANGE=THISANDFUTURE, and free is FBTYPE=FREE.
-	future, free bool
+	// future is RANGE=THISANDFUTURE, free is FBTYPE=FREE, and date is VALUE=DATE.
+	future, free, date bool
 }
 
-func (p *property) fail(err error) error {
-	if err == nil {
-		return nil
+// fail puts the property's line and name before an error.
+func (p *property) fail(err error) *Error { return errorAt(p.line, "%s: %w", p.name, err) }
+
+// The properties whose value is one time, and those whose value is a list or a rule.
+var (
+	timeProperties = []string{"DTSTART", "DTEND", "RECURRENCE-ID"}
+	listProperties = []string{"EXDATE", "RDATE", "FREEBUSY", "RRULE", "EXRULE"}
+)
+
+func isAboutTimes(name string) bool {
+	return slices.Contains(timeProperties, name) || slices.Contains(listProperties, name)
+}
+
+// padding is what may stand around a line. Files that were joined keep their byte-order marks.
+const padding = " \t\x00\u00a0\ufeff"
+
+// cutName splits a line after the name that it starts with.
+func cutName(line string) (name, rest string) {
+	end := strings.IndexFunc(line, func(r rune) bool {
+		return r != '-' && (r < 'A' || r > 'Z') && (r < 'a' || r > 'z') && (r < '0' || r > '9')
+	})
+	if end < 0 {
+		return line, ""
 	}
-	return errorAt(p.line, "%s: %w", p.name, err)
+	return line[:end], line[end:]
 }
 
-// A component is what lies between a BEGIN and its END.
-type component struct {
-	line       int
-	name       string
-	properties []property
-	children   []*component
-}
+var (
+	// propertyStart is how nearly every producer starts a line.
+	propertyStart = regexp.MustCompile(`^[A-Z][A-Z-]+[:;]`)
+	// valuePiece is a piece of a rule, or of a list of times.
+	valuePiece = regexp.MustCompile(`^[A-Z0-9=;,/+-]+$`)
+)
 
-func (c *component) get(name string) *property {
-	for p := range c.all(name) {
-		return p
-	}
-	return nil
+// A logicalLine is a content line in the pieces that it was folded into.
+type logicalLine struct {
+	number int
+	// name is in upper case.
+	name   string
+	pieces []string
 }
-
-func (c *component) all(name string) iter.Seq[*property] {
-	return func(yield func(*property) bool) {
-		for i := range c.properties {
-			if c.properties[i].name == name && !yield(&c.properties[i]) {
-				return
-			}
-		}
-	}
-}
-
-func (c *component) is(name, value string) bool {
-	p := c.get(name)
-	return p != nil && strings.EqualFold(p.value, value)
-}
-
-// kept lists what is read of each component. All else is dropped at once, so that no title, place or
-// person is ever held.
-var kept = map[string][]string{
-	"VCALENDAR": {"VERSION"},
-	"VEVENT": {
-		"UID", "SEQUENCE", "DTSTART", "DTEND", "DURATION", "RRULE", "EXRULE", "RDATE", "EXDATE", "RECURRENCE-ID",
-		"STATUS", "TRANSP", "X-MICROSOFT-CDO-BUSYSTATUS",
-	},
-	"VFREEBUSY": {"FREEBUSY"},
-	"VTIMEZONE": {"TZID"},
-	"STANDARD":  {"DTSTART", "RRULE", "RDATE", "TZOFFSETFROM", "TZOFFSETTO"},
-	"DAYLIGHT":  {"DTSTART", "RRULE", "RDATE", "TZOFFSETFROM", "TZOFFSETTO"},
-}
-
-const maxNesting = 8
 
 // unfold yields each logical line with the number of its first physical one.
 func unfold(text string) iter.Seq2[int, string] {
 	return func(yield func(int, string) bool) {
-		var parts []string
-		n, first := 0, 0
-		for line := range strings.SplitSeq(text+"\nEND", "\n") { // the last word flushes the last line
-			switch n++; {
-			case strings.TrimSpace(line) == "" && len(line) < 2:
-			case (line[0] == ' ' || line[0] == '\t') && parts != nil:
-				parts = append(parts, line[1:])
-			case strings.TrimSpace(line) == "":
-			case parts != nil && !yield(first, strings.Join(parts, "")):
+		var current logicalLine
+		number := 0
+		// indented says that the file is laid out like a program, so white space alone does not mark a fold.
+		indented := false
+		for line := range strings.SplitSeq(text, "\n") {
+			number++
+			bare := strings.TrimLeft(line, padding)
+			folded := current.pieces != nil && line != "" && (line[0] == ' ' || line[0] == '\t')
+			if folded && (indented || current.isBoundary()) && propertyStart.MatchString(bare) {
+				indented, folded = true, false
+			}
+			switch {
+			case folded:
+				current.pieces = append(current.pieces, line[1:])
+			case bare == "":
+			case current.goesOnWith(bare):
+				current.pieces = append(current.pieces, bare)
+			case current.pieces != nil && !yield(current.number, current.text()):
 				return
 			default:
-				parts, first = append(parts[:0], line), n
+				name, _ := cutName(bare)
+				current = logicalLine{number, strings.ToUpper(name), append(current.pieces[:0], bare)}
 			}
+		}
+		if current.pieces != nil {
+			yield(current.number, current.text())
 		}
 	}
 }
 
-func parseLine(n int, line string) (property, error) {
-	p, quoted, start := property{line: n}, false, 0
-	for i := range len(line) {
-		if quoted = quoted != (line[i] == '"'); quoted || (line[i] != ';' && line[i] != ':') {
-			continue
+func (l *logicalLine) text() string { return strings.Join(l.pieces, "") }
+
+func (l *logicalLine) isBoundary() bool {
+	return (l.name == "BEGIN" || l.name == "END") && strings.Contains(l.pieces[0], ":")
+}
+
+// goesOnWith reports whether the next line is the rest of this one, folded without the space that marks a fold.
+// That matters only in a property that is read.
+func (l *logicalLine) goesOnWith(next string) bool {
+	switch {
+	case !isAboutTimes(l.name) || propertyStart.MatchString(next) && strings.Contains(next, ":"):
+		return false
+	case len(l.pieces) == 1 && !strings.Contains(l.pieces[0], ":"):
+		return colonBeforeDate.MatchString(next) // the fold is among the parameters
+	case !valuePiece.MatchString(next):
+		return false
+	case slices.Contains(listProperties, l.name):
+		return len(next) <= len("YEARLY") || strings.ContainsAny(next, "0123456789=;,") // or it is a stray word
+	case len(l.pieces) > 1:
+		return false
+	}
+	joined := parseLine(l.number, l.pieces[0]+next)
+	_, err := joined.time(joined.value, nil)
+	return err == nil
+}
+
+// isProse reports whether a line reads like "Status: cancelled", and so belongs to a text with raw line breaks.
+func isProse(line string) bool {
+	name, rest := cutName(line)
+	return strings.HasPrefix(rest, ": ") && name != strings.ToUpper(name)
+}
+
+// parseLine reads a line of a property that is used. It gives one with no name for what is no property.
+func parseLine(number int, line string) property {
+	name, rest := cutName(line)
+	p := property{line: number, name: strings.ToUpper(name)}
+	rest = strings.Trim(rest, padding)
+	switch {
+	case strings.HasPrefix(rest, ":"):
+		p.value = rest[1:]
+	case strings.HasPrefix(rest, ";"):
+		colon := valueColon(rest, isAboutTimes(p.name))
+		p.setParameters(rest[1:colon])
+		p.value = rest[min(colon+1, len(rest)):]
+	case name == p.name && isAboutTimes(name):
+		p.value = strings.TrimPrefix(rest, "=") // the colon is missing
+	default:
+		return property{}
+	}
+	p.value = strings.Trim(p.value, padding)
+	return p
+}
+
+var colonBeforeDate = regexp.MustCompile(`:\s*\d{4}-?\d\d-?\d\d`)
+
+// valueColon returns the place of the colon that ends a line's parameters, or the line's length. Outlook leaves
+// zones such as (UTC+01:00) unquoted, so in a property about times the colon before a date is preferred.
+func valueColon(rest string, aboutTimes bool) int {
+	colon := indexUnquoted(rest, ':')
+	if colon == len(rest) && strings.Contains(rest, ":") {
+		colon = strings.IndexByte(rest, ':') // a quote is not closed
+	}
+	if aboutTimes && strings.Count(rest[colon:], ":") > 1 {
+		if at := colonBeforeDate.FindStringIndex(rest[colon:]); at != nil {
+			return colon + at[0]
 		}
-		name, value, _ := strings.Cut(line[start:i], "=")
-		name, value = strings.ToUpper(strings.TrimSpace(name)), strings.Trim(value, `" `)
-		switch {
-		case start == 0:
-			p.name = strings.TrimLeft(name, "\ufeff") // joined files keep their marks
-		case name == "TZID":
-			p.zone = value
-		case name == "RANGE":
+	}
+	return colon
+}
+
+// indexUnquoted returns the place of the first c outside quotes, or len(s). iCalendar's quotes have no escapes.
+func indexUnquoted(s string, c byte) int {
+	quoted := false
+	for i := range len(s) {
+		if s[i] == '"' {
+			quoted = !quoted
+		} else if s[i] == c && !quoted {
+			return i
+		}
+	}
+	return len(s)
+}
+
+func (p *property) setParameters(text string) {
+	balanced := strings.Count(text, `"`)%2 == 0
+	if !balanced {
+		text = strings.ReplaceAll(text, `"`, "")
+	}
+	for text != "" {
+		end := indexUnquoted(text, ';')
+		name, value, _ := strings.Cut(text[:end], "=")
+		value = strings.Trim(value, `" `)
+		switch strings.ToUpper(strings.TrimSpace(name)) {
+		case "TZID":
+			p.zone = strings.Trim(strings.ReplaceAll(value, `"`, ""), " ")
+		case "RANGE":
 			p.future = strings.EqualFold(value, "THISANDFUTURE")
-		case name == "FBTYPE":
+		case "FBTYPE":
 			p.free = strings.EqualFold(value, "FREE")
+		case "VALUE":
+			p.date = strings.EqualFold(value, "DATE")
 		}
-		if start = i + 1; line[i] == ':' {
-			p.value = strings.TrimSpace(line[start:])
-			return p, nil
-		}
+		text = text[min(end+1, len(text)):]
 	}
-	if p.name != "" && !slices.Contains(kept["VEVENT"], p.name) && p.name != "FREEBUSY" {
-		return p, nil // a stray quote in a parameter that is never read
-	}
-	return p, errorAt(n, "the line has no colon: a long line goes on with a space at the start of the next")
-}
-
-// parseComponents returns the VCALENDAR objects of a file.
-func parseComponents(text string) ([]*component, error) {
-	open := []*component{{}}
-	for n, line := range unfold(text) {
-		p, err := parseLine(n, line)
-		parent, name := open[len(open)-1], strings.ToUpper(p.value)
-		switch {
-		case len(open) == 1 && (p.name != "BEGIN" || name != "VCALENDAR"):
-			return nil, errorAt(n, "BEGIN:VCALENDAR belongs here: this is not an iCalendar or free/busy file")
-		case err != nil:
-			return nil, err
-		case p.name == "BEGIN" && len(open) > maxNesting:
-			return nil, errorAt(n, "components nest over %d deep", maxNesting)
-		case p.name == "BEGIN":
-			if open = append(open, &component{line: n, name: name}); kept[name] != nil {
-				parent.children = append(parent.children, open[len(open)-1])
-			}
-		case p.name == "END" && name != parent.name:
-			return nil, errorAt(n, "END:%.20s belongs here, to close line %d", parent.name, parent.line)
-		case p.name == "END":
-			open = open[:len(open)-1]
-		case slices.Contains(kept[parent.name], p.name):
-			parent.properties = append(parent.properties, p)
-		}
-	}
-	if last := open[len(open)-1]; len(open) > 1 {
-		return nil, errorAt(last.line, "the file ends before this %.20s does: it has been cut short", last.name)
-	}
-	if len(open[0].children) == 0 {
-		return nil, errorAt(1, "the file is empty")
-	}
-	return open[0].children, nil
-}
-
-// write gives the component back as text. A UID can hold a name, so only its hash is written.
-func (c *component) write(b *strings.Builder) {
-	b.WriteString("BEGIN:" + c.name + "\n")
-	for _, p := range c.properties {
-		if b.WriteString(p.name); p.zone != "" {
-			b.WriteString(`;TZID="` + strings.ReplaceAll(p.zone, `"`, "") + `"`)
-		}
-		if p.future {
-			b.WriteString(";RANGE=THISANDFUTURE")
-		}
-		if p.free {
-			b.WriteString(";FBTYPE=FREE")
-		}
-		if p.name == "UID" && p.value != "" {
-			sum := sha256.Sum256([]byte(p.value))
-			p.value = hex.EncodeToString(sum[:8])
-		}
-		b.WriteString(":" + p.value + "\n")
-	}
-	for _, child := range c.children {
-		child.write(b)
-	}
-	b.WriteString("END:" + c.name + "\n")
 }

@@ -7,7 +7,6 @@ import (
 	"iter"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -22,293 +21,279 @@ const (
 	// readingSteps is the recurrence work that reading may take, and daySteps what one day's look-up may.
 	readingSteps = 20_000_000
 	daySteps     = 2_000_000
+	// usualSteps is enough to start any rule that a person would write.
+	usualSteps = 100_000
+	// placingSteps bounds the work of matching overrides with their events' dates.
+	placingSteps = 20_000_000
 )
 
 // A reader turns components into a Calendar.
 type reader struct {
-	calendar     *Calendar
-	local        recur.Zone
-	reading, day recur.Budget
-	// object is the VCALENDAR in hand, and zones holds its zones by TZID. defined holds those of all objects by their text.
-	object         *component
-	zones, defined map[string]recur.Zone
+	calendar *Calendar
+	log      *log
+	local    recur.Zone
+	zones    *zones
+	placing  recur.Budget
+	// families holds the events of each UID, in the order of the file.
+	families []*family
+	// recurring holds the stretches with rules, of which the limit on a day's work may not admit all.
+	recurring []stretch
 }
 
 // Read reads iCalendar or free/busy data. Floating times and dates are taken to be in local. It also
 // returns the file with nothing left but its times, which reads the same.
+//
+// What is odd in the file is in the calendar's Report. It is an error only if nothing in the file can be used.
 func Read(data []byte, local *time.Location) (c *Calendar, times string, err error) {
 	if len(data) > MaxSize {
 		return nil, "", fmt.Errorf("the calendar is over %d MiB long", MaxSize>>20)
 	}
-	objects, err := parseComponents(textfile.Decode(data))
+	r := &reader{calendar: &Calendar{}, log: &log{}, local: recur.In(local), placing: placingSteps}
+	objects, err := parseComponents(textfile.Decode(data), r.log)
 	if err != nil {
 		return nil, "", err
 	}
-	r := &reader{calendar: &Calendar{}, local: recur.In(local), reading: readingSteps, day: daySteps, defined: map[string]recur.Zone{}}
+	r.zones = newZones(objects, r.local, r.log)
 	var text strings.Builder
-	for _, r.object = range objects {
-		if err := r.readObject(); err != nil {
-			return nil, "", err
-		}
-		r.object.write(&text)
+	for _, object := range objects {
+		r.readObject(object)
+		object.write(&text)
 	}
+	if r.calendar.Events == 0 && len(r.log.losses) > 0 {
+		first := r.log.losses[0]
+		return nil, "", errorAt(first.Line, "%s, and the file has no other event that can be used", first.Text)
+	}
+	r.adoptOverrides()
+	r.startRules()
+	for _, f := range r.families {
+		r.addFamily(f)
+	}
+	r.admitRecurring()
 	r.calendar.fixed = merge(r.calendar.fixed)
+	r.calendar.Report = r.log.report()
 	return r.calendar, text.String(), nil
 }
 
-func (r *reader) readObject() error {
-	if r.object.is("VERSION", "1.0") {
-		return errorAt(r.object.get("VERSION").line, "this is vCalendar 1.0: export it as iCalendar (.ics)")
+// A family is the events of one UID: a master, and the overrides of its occurrences. Either may come in
+// several copies.
+type family struct {
+	uid                string
+	masters, overrides []*event
+}
+
+func (r *reader) readObject(object *component) {
+	if object.is("VERSION", "1.0") {
+		cause := errorAt(object.get("VERSION").line, "this is vCalendar 1.0: export it as iCalendar (.ics)")
+		r.log.skip(cause, "this calendar")
+		return
 	}
-	r.zones = map[string]recur.Zone{"": r.local}
-	var order []string
-	families := map[string][]*event{}
-	for _, c := range r.object.children {
+	r.zones.enter(object)
+	byUID := map[string]*family{}
+	for _, c := range object.children {
 		for p := range c.all("FREEBUSY") {
-			if err := r.readFreeBusy(p); err != nil {
-				return err
-			}
+			r.readFreeBusy(p)
 		}
 		if c.name != "VEVENT" {
 			continue
 		}
-		e, err := r.readEvent(c)
-		if err != nil {
-			return err
+		e := r.readEvent(c)
+		if e == nil {
+			continue
 		}
-		uid := cmp.Or(cmp.Or(c.get("UID"), &property{}).value, "\n"+strconv.Itoa(c.line))
-		if families[uid] == nil {
-			order = append(order, uid)
-		}
-		families[uid] = append(families[uid], e)
 		r.calendar.Events++
-	}
-	for _, uid := range order {
-		if err := r.addFamily(families[uid]); err != nil {
-			return err
+		f := byUID[e.uid]
+		if f == nil || e.uid == "" {
+			f = &family{uid: e.uid}
+			byUID[e.uid] = f
+			r.families = append(r.families, f)
+		}
+		if e.replaces == nil {
+			f.masters = append(f.masters, e)
+		} else {
+			f.overrides = append(f.overrides, e)
 		}
 	}
-	return nil
 }
 
-func (r *reader) readFreeBusy(p *property) error {
-	periods, err := r.periods(p, r.local)
-	for _, period := range periods {
+func (r *reader) readFreeBusy(p *property) {
+	skip := func(err *Error) { r.log.skip(err, "the period") }
+	for _, period := range r.periods(p, r.local, skip) {
 		if period.length == nil {
-			return p.fail(errors.New("a period is written START/END or START/DURATION"))
+			skip(p.fail(errors.New("a period is written START/END or START/DURATION")))
+			continue
 		}
-		if r.calendar.Events++; !p.free {
+		r.calendar.Events++
+		if !p.free {
 			r.calendar.fixed = append(r.calendar.fixed, Period{period.length.From(period.start), p.line})
 		}
 	}
+}
+
+// adoptOverrides gives the overrides that have no master in their own VCALENDAR to one in another.
+func (r *reader) adoptOverrides() {
+	withMaster := map[string]*family{}
+	for _, f := range r.families {
+		if f.uid != "" && f.masters != nil {
+			withMaster[f.uid] = f
+		}
+	}
+	for _, f := range r.families {
+		if parent := withMaster[f.uid]; parent != nil && f.masters == nil {
+			parent.overrides = append(parent.overrides, f.overrides...)
+			f.overrides = nil
+		}
+	}
+}
+
+// spendUpTo lets work spend from a budget, but no more than most.
+func spendUpTo(budget *recur.Budget, most recur.Budget, work func(*recur.Budget) error) error {
+	const least = 16 // enough for a rule with no COUNT, which is so never starved by others
+	granted := max(min(*budget, most), least)
+	left := granted
+	err := work(&left)
+	*budget -= granted - left
 	return err
 }
 
-// A period is an item of a list of times. Only one that was written as a period has a length.
-type period struct {
-	start  recur.Time
-	length *recur.Length
-}
-
-// periods reads a list of times or periods. Those that name no zone are in floating.
-func (r *reader) periods(p *property, floating recur.Zone) (all []period, err error) {
-	zone := floating
-	if p.zone != "" {
-		if zone, err = r.zoneNamed(p.zone); err != nil {
-			if _, placed := errors.AsType[*Error](err); placed {
-				return nil, err
+// startRules counts out the rules. The costly ones wait until last, so that they cannot starve the others.
+func (r *reader) startRules() {
+	budget := recur.Budget(readingSteps)
+	start := func(rule *rule, most recur.Budget) error {
+		return spendUpTo(&budget, most, func(allowance *recur.Budget) error {
+			series, err := rule.parsed.Start(rule.event.start, allowance)
+			if err == nil {
+				rule.series = series
 			}
-			return nil, p.fail(err)
-		}
-	}
-	for item := range strings.SplitSeq(p.value, ",") {
-		from, to, isPeriod := strings.Cut(item, "/")
-		if strings.TrimSpace(item) == "" {
-			continue
-		}
-		start, err := recur.ParseTime(from, zone)
-		if err != nil {
-			return nil, p.fail(err)
-		}
-		if start.Date {
-			start.Zone = floating
-		}
-		if all = append(all, period{start: start}); !isPeriod {
-			continue
-		}
-		length, err := recur.ParseLength(to)
-		if err != nil {
-			end, err := recur.ParseTime(to, zone)
-			if err != nil {
-				return nil, p.fail(err)
-			}
-			length = recur.Between(start, end)
-		}
-		all[len(all)-1].length = &length
-	}
-	return all, nil
-}
-
-func (r *reader) time(p *property, floating recur.Zone) (recur.Time, error) {
-	all, err := r.periods(p, floating)
-	if len(all) != 1 {
-		return recur.Time{}, cmp.Or(err, p.fail(errors.New("one date or time belongs here")))
-	}
-	return all[0].start, nil
-}
-
-func (r *reader) series(p *property, start recur.Time) (*recur.Series, error) {
-	rule, err := recur.ParseRule(p.value)
-	if err != nil {
-		return nil, p.fail(err)
-	}
-	series, err := rule.Start(start, &r.reading)
-	return series, p.fail(err)
-}
-
-// An event is a VEVENT.
-type event struct {
-	*component
-	start    recur.Time
-	length   recur.Length
-	busy     bool
-	sequence int
-	// replaces is the occurrence that this event stands in for, if it has a RECURRENCE-ID.
-	replaces *recur.Time
-}
-
-func (r *reader) readEvent(c *component) (e *event, err error) {
-	e = &event{component: c, busy: !c.is("STATUS", "CANCELLED") && !c.is("TRANSP", "TRANSPARENT") && !c.is("X-MICROSOFT-CDO-BUSYSTATUS", "FREE")}
-	id, start := c.get("RECURRENCE-ID"), c.get("DTSTART")
-	if start = cmp.Or(start, id); start == nil {
-		return nil, errorAt(c.line, "the event has no DTSTART")
-	}
-	if p := c.get("EXRULE"); p != nil {
-		return nil, p.fail(errors.New("RFC 5545 has withdrawn it: use EXDATE"))
-	}
-	if e.start, err = r.time(start, r.local); err != nil {
-		return nil, err
-	}
-	if p := c.get("SEQUENCE"); p != nil {
-		e.sequence, _ = strconv.Atoi(p.value) // it only settles which of two copies is the later
-	}
-	if id != nil {
-		replaces, err := r.time(id, e.start.Zone)
-		if e.replaces = &replaces; err != nil {
-			return nil, err
-		}
-	}
-	return e, r.readLength(e)
-}
-
-// readLength follows RFC 5545 §3.6.1: with no end, a date lasts its day, and a time no time at all.
-func (r *reader) readLength(e *event) (err error) {
-	if p := e.get("DTEND"); p != nil {
-		end, err := r.time(p, e.start.Zone)
-		if err != nil {
 			return err
-		}
-		if e.length = recur.Between(e.start, end); e.length.Days < 0 || e.length.Seconds < 0 {
-			return p.fail(errors.New("the event ends before it starts"))
-		}
-	} else if p := e.get("DURATION"); p != nil {
-		if e.length, err = recur.ParseLength(p.value); err != nil {
-			return p.fail(err)
-		}
+		})
 	}
-	if e.start.Date && e.length == (recur.Length{}) {
-		e.length.Days = 1
-	}
-	return nil
-}
-
-// addFamily takes the events of one UID: a master, and the overrides of its occurrences. Of two that
-// claim the same place, the one with the higher SEQUENCE counts. Masters of equal SEQUENCE all do.
-func (r *reader) addFamily(family []*event) error {
-	slices.SortStableFunc(family, func(a, b *event) int { return b.sequence - a.sequence })
-	var masters, overrides []*event
-	taken := map[recur.Instant]bool{}
-	for _, e := range family {
-		switch {
-		case e.replaces == nil && (masters == nil || masters[0].sequence == e.sequence):
-			masters = append(masters, e)
-		case e.replaces != nil && !taken[e.replaces.Instant()]:
-			taken[e.replaces.Instant()], overrides = true, append(overrides, e)
-			if e.busy {
-				r.calendar.fixed = append(r.calendar.fixed, Period{e.length.From(e.start), e.line})
+	var costly []*rule
+	for _, f := range r.families {
+		for _, master := range f.masters {
+			for _, rule := range master.rules {
+				err := start(rule, usualSteps)
+				if err != nil {
+					costly = append(costly, rule)
+				}
 			}
 		}
 	}
-	slices.SortFunc(overrides, func(a, b *event) int { return cmp.Compare(a.replaces.Instant(), b.replaces.Instant()) })
-	for _, master := range masters {
-		if err := r.reading.Spend(int64(len(overrides))); err != nil {
-			return &Error{master.line, err}
-		}
-		if err := r.addMaster(master, overrides); err != nil {
-			return err
+	for _, rule := range costly {
+		err := start(rule, readingSteps)
+		if err != nil {
+			r.loseRule(rule, err)
 		}
 	}
-	return nil
 }
 
-func (r *reader) addMaster(e *event, overrides []*event) error {
-	whole := stretch{line: e.line, length: e.length, busy: e.busy, covers: recur.Span{Start: math.MinInt64, End: math.MaxInt64}, gaps: &gaps{}}
-	dates := []period{{start: e.start}}
-	for p := range e.all("RDATE") {
-		more, err := r.periods(p, e.start.Zone)
-		if dates = append(dates, more...); err != nil {
-			return err
-		}
-	}
-	for p := range e.all("EXDATE") {
-		excluded, err := r.periods(p, e.start.Zone)
-		if err != nil {
-			return err
-		}
-		for _, x := range excluded {
-			whole.gaps.add(x.start, e.start.Date)
-		}
-	}
-	for p := range e.all("RRULE") {
-		if p.value == "" {
-			continue
-		}
-		series, err := r.series(p, e.start)
-		if whole.rules = append(whole.rules, series); err != nil {
-			return err
-		}
-	}
+// addFamily puts a family in the calendar. Of two events that claim the same place, the one with the higher
+// SEQUENCE counts. Masters of equal SEQUENCE all do.
+func (r *reader) addFamily(f *family) {
+	latestFirst := func(a, b *event) int { return cmp.Compare(b.sequence, a.sequence) }
+	slices.SortStableFunc(f.masters, latestFirst)
+	slices.SortStableFunc(f.overrides, latestFirst)
+	slices.SortStableFunc(f.overrides, func(a, b *event) int {
+		return cmp.Compare(a.replaces.Instant(), b.replaces.Instant())
+	})
+	overrides := slices.CompactFunc(f.overrides, func(a, b *event) bool {
+		return a.replaces.Instant() == b.replaces.Instant()
+	})
 	for _, o := range overrides {
-		whole.gaps.add(*o.replaces, e.start.Date)
+		if o.busy {
+			r.calendar.fixed = append(r.calendar.fixed, Period{o.length.From(o.start), o.line})
+		}
+	}
+	for _, master := range f.masters {
+		if master.sequence == f.masters[0].sequence {
+			r.addMaster(master, overrides)
+		}
+	}
+}
+
+func (r *reader) addMaster(e *event, overrides []*event) {
+	whole := stretch{
+		line: e.line, length: e.length, busy: e.busy, gaps: &gaps{},
+		covers: recur.Span{Start: math.MinInt64, End: math.MaxInt64},
+	}
+	for _, rule := range e.rules {
+		switch {
+		case rule.series == nil:
+		case rule.name == "EXRULE":
+			whole.gaps.rules = append(whole.gaps.rules, rule.series)
+		default:
+			whole.rules = append(whole.rules, rule.series)
+		}
+	}
+	dates := append([]period{{start: e.start}}, e.dates...)
+	if !r.mayPlace(&whole, len(dates), overrides) {
+		r.calendar.Events--
+		r.log.skip(errorAt(e.line, "it has too many dates and exceptions"), e.String())
+		return
+	}
+	for _, x := range e.exceptions {
+		whole.gaps.add(x.start, e.start.Date)
+	}
+	daily := e.isOncePerDay()
+	for _, o := range overrides {
+		// Exchange also names an occurrence of a timed series by the midnight of its day, in the series' zone.
+		byMidnight := daily && o.zone != "" && o.zone == e.zone && clock(e.start.Wall) != 0
+		whole.gaps.add(*o.replaces, e.start.Date || byMidnight)
 	}
 	for s := range whole.split(overrides) {
-		if err := r.addStretch(s, dates); err != nil {
-			return &Error{s.line, err}
+		r.addStretch(s, dates)
+	}
+}
+
+// mayPlace spends the work of fitting a master's dates and rules around its overrides and EXRULEs.
+func (r *reader) mayPlace(whole *stretch, dates int, overrides []*event) bool {
+	if len(overrides) == 0 && whole.gaps.rules == nil {
+		return true
+	}
+	if r.placing < recur.Budget(len(overrides)) {
+		return false
+	}
+	r.placing -= recur.Budget(len(overrides))
+	stretches := int64(1)
+	for _, o := range overrides {
+		if o.future {
+			stretches++
 		}
 	}
-	return nil
+	steps := recur.Budget(stretches * int64(dates+len(whole.rules)) * whole.gaps.cost())
+	if r.placing < steps {
+		return false
+	}
+	r.placing -= steps
+	return true
+}
+
+// isOncePerDay reports whether every occurrence has the time of day of the first.
+func (e *event) isOncePerDay() bool {
+	return e.dates == nil && !slices.ContainsFunc(e.rules, func(r *rule) bool { return r.parsed.SetsClock() })
 }
 
 // split yields the stretches between the overrides that apply to all later occurrences (RFC 5545 §3.8.4.4).
 func (s stretch) split(overrides []*event) iter.Seq[stretch] {
 	return func(yield func(stretch) bool) {
 		for _, o := range overrides {
-			if !o.get("RECURRENCE-ID").future {
+			if !o.future {
 				continue
 			}
-			if s.covers.End = o.replaces.Instant(); !yield(s) {
+			s.covers.End = o.replaces.Instant()
+			if !yield(s) {
 				return
 			}
 			s.covers = recur.Span{Start: s.covers.End, End: math.MaxInt64}
-			s.line, s.length, s.busy, s.shift = o.line, o.length, o.busy, o.start.Instant()-o.replaces.Instant()
+			s.line, s.length, s.busy = o.line, o.length, o.busy
+			s.shift = o.start.Instant() - o.replaces.Instant()
 		}
 		yield(s)
 	}
 }
 
-func (r *reader) addStretch(s stretch, dates []period) error {
-	if err := r.reading.Spend(int64(len(dates))); err != nil || !s.busy {
-		return err
+func (r *reader) addStretch(s stretch, dates []period) {
+	if !s.busy {
+		return
 	}
 	for _, date := range dates {
 		if period, ok := s.place(date.start.Wall, cmp.Or(date.length, &s.length).From(date.start)); ok {
@@ -316,13 +301,24 @@ func (r *reader) addStretch(s stretch, dates []period) error {
 		}
 	}
 	if s.length == (recur.Length{}) || s.rules == nil {
-		return nil
+		return
 	}
 	for _, rule := range s.rules {
-		if err := r.day.Spend(1 + rule.Cost(s.length)); err != nil {
-			return err
-		}
+		s.cost += min(1+rule.Cost(s.length), daySteps+1) * s.gaps.cost()
 	}
-	r.calendar.recurring = append(r.calendar.recurring, s)
-	return nil
+	r.recurring = append(r.recurring, s)
+}
+
+// admitRecurring keeps the rules that one day's look-up has time for, the cheapest first.
+func (r *reader) admitRecurring() {
+	slices.SortStableFunc(r.recurring, func(a, b stretch) int { return cmp.Compare(a.cost, b.cost) })
+	budget := recur.Budget(daySteps)
+	for _, s := range r.recurring {
+		err := budget.Spend(s.cost)
+		if err != nil {
+			r.log.lose(&Error{s.line, err}, "the event's repeats are skipped")
+			continue
+		}
+		r.calendar.recurring = append(r.calendar.recurring, s)
+	}
 }

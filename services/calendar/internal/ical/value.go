@@ -1,0 +1,192 @@
+package ical
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/ginway/ginway/internal/recur"
+)
+
+// This file reads values as producers write them. Package recur reads only what the standard allows.
+
+// looseTime is a time in any of the forms of ISO 8601: its date, hour, minutes and seconds, and zone.
+var looseTime = regexp.MustCompile(
+	`^(\d{4}-?\d\d-?\d\d)(?:[T ]?(\d\d):?(\d\d(?::?\d\d)?)(?:\.\d+)?|T)?(Z*|[+-]\d\d(?::?\d\d)?)$`)
+
+// parseTime reads a date or a time. One that gives no offset is in zone.
+func parseTime(text string, zone recur.Zone) (recur.Time, error) {
+	text = strings.Trim(text, `" `)
+	t, err := recur.ParseTime(text, zone)
+	if err == nil && !strings.Contains(text, "-") {
+		return t, nil
+	}
+	match := looseTime.FindStringSubmatch(strings.ToUpper(text))
+	if match == nil {
+		return t, err
+	}
+	date, hour, rest, offset := match[1], match[2], match[3], match[4]
+	if hour == "" {
+		return recur.ParseTime(date, zone)
+	}
+	var carried recur.Wall
+	if hour == "24" {
+		hour, carried = "00", day
+	}
+	if strings.HasPrefix(offset, "Z") {
+		zone = recur.UTC
+	} else if seconds, ok := parseOffset(offset); ok {
+		zone = fixedZone(seconds)
+	}
+	t, err = recur.ParseTime(date+"T"+hour+rest, zone)
+	t.Wall += carried
+	return t, err
+}
+
+// time reads one time of the property's value. With VALUE=DATE, a midnight stands for its day.
+func (p *property) time(text string, zone recur.Zone) (recur.Time, error) {
+	t, err := parseTime(text, zone)
+	t.Date = t.Date || (p.date && clock(t.Wall) == 0)
+	return t, err
+}
+
+// clock returns the seconds since midnight.
+func clock(w recur.Wall) recur.Wall { return w - recur.Wall(w.Day()*day) }
+
+var offsetForm = regexp.MustCompile(`^([+-]?)(2[0-3]|[01]?\d)(?:[:.]?([0-5]\d)(?::?([0-5]\d))?)?$`)
+
+// parseOffset reads an offset from UTC, such as +0100, +01:00 or +1.
+func parseOffset(text string) (seconds int64, ok bool) {
+	match := offsetForm.FindStringSubmatch(text)
+	if match == nil {
+		return 0, false
+	}
+	for _, part := range match[2:] {
+		n, _ := strconv.ParseInt(part, 10, 64) // an absent part is 0
+		seconds = 60*seconds + n
+	}
+	if match[1] == "-" {
+		return -seconds, true
+	}
+	return seconds, true
+}
+
+var (
+	errBackwards = errors.New("the event ends before it starts")
+	hoursWithNoT = regexp.MustCompile(`^(P(?:\d+D)?)(\d+H)`)
+)
+
+// parseLength reads a duration, also one that lacks the T before its hours.
+func parseLength(text string) (recur.Length, error) {
+	if strings.HasPrefix(text, "-P") {
+		return recur.Length{}, errBackwards
+	}
+	length, err := recur.ParseLength(text)
+	if err != nil {
+		return recur.ParseLength(hoursWithNoT.ReplaceAllString(text, "${1}T${2}"))
+	}
+	return length, nil
+}
+
+// lengthBetween returns the length from a start to an end. A time that ends on its own date lasts that day out.
+func lengthBetween(start, end recur.Time) (recur.Length, error) {
+	if end.Date && !start.Date && end.Wall.Day() == start.Wall.Day() {
+		end.Wall += day
+	}
+	length := recur.Between(start, end)
+	if length.Days < 0 || length.Seconds < 0 {
+		return recur.Length{}, errBackwards
+	}
+	return length, nil
+}
+
+var (
+	ruleNoise = strings.NewReplacer(`\`, "", `"`, "", "RRULE:", "", "BYWEEKDAY", "BYDAY")
+	longDay   = regexp.MustCompile(`(MO|TU|WE|TH|FR|SA|SU)[A-Z]+`)
+	// essentialParts are those without which a rule would give other days, as every BY part would.
+	essentialParts = []string{"FREQ", "UNTIL", "COUNT", "INTERVAL", "RSCALE"}
+)
+
+// parseRule reads the rule of an event that starts at start. It also returns a part that it left out, if any.
+func parseRule(text string, start recur.Time) (rule *recur.Rule, dropped string, err error) {
+	text = ruleNoise.Replace(strings.ToUpper(strings.Join(strings.Fields(text), "")))
+	var parts []string
+	for part := range strings.SplitSeq(text, ";") {
+		name, value, isPair := strings.Cut(part, "=")
+		value = strings.Trim(value, ",")
+		_, notTime := parseTime(value, nil)
+		switch {
+		case part == "" || (isPair && value == ""):
+			continue
+		case name == "UNTIL":
+			value = mendUntil(value, start)
+		case name == "BYDAY" || name == "WKST":
+			value = longDay.ReplaceAllString(value, "$1")
+		case (name == "INTERVAL" || name == "COUNT") && (value == "0" || value == "-1"):
+			dropped = part // some libraries write these for a part that is not set
+			continue
+		}
+		part = name + "=" + value
+		// An unknown part that holds a date is probably a misspelt UNTIL, without which the rule would never end.
+		essential := slices.Contains(essentialParts, name) || strings.HasPrefix(name, "BY") || notTime == nil
+		if !essential && !isRulePart(part) {
+			dropped = part
+			continue
+		}
+		parts = append(parts, part)
+	}
+	rule, err = recur.ParseRule(strings.Join(parts, ";"))
+	return rule, dropped, err
+}
+
+func isRulePart(part string) bool {
+	_, err := recur.ParseRule("FREQ=DAILY;" + part)
+	return err == nil
+}
+
+// mendUntil spells an UNTIL as the standard does. For an all-day event, the first or last second of a day
+// means that day in any zone.
+func mendUntil(text string, start recur.Time) string {
+	until, err := parseTime(text, nil)
+	reading := recur.Instant(until.Wall).Time()
+	switch {
+	case err != nil:
+		return text
+	case until.Date || (start.Date && (clock(until.Wall) == 0 || clock(until.Wall) == day-1)):
+		return reading.Format("20060102")
+	case until.Zone == nil:
+		return reading.Format("20060102T150405")
+	}
+	return until.Instant().Time().Format("20060102T150405Z")
+}
+
+// A period is an item of a list of times. Only one that was written as a period has a length.
+type period struct {
+	start  recur.Time
+	length *recur.Length
+}
+
+// period reads one item of the property's value. A date is in floating, and a time with no offset in zone.
+func (p *property) period(item string, zone, floating recur.Zone) (period, error) {
+	from, to, isPeriod := strings.Cut(item, "/")
+	start, err := p.time(from, zone)
+	if start.Date {
+		start.Zone = floating
+	}
+	if err != nil || !isPeriod {
+		return period{start: start}, err
+	}
+	length, err := parseLength(to)
+	if err == nil {
+		return period{start, &length}, nil
+	}
+	end, err := p.time(to, zone)
+	if err != nil {
+		return period{}, fmt.Errorf("%.40q is not an end or a duration", to)
+	}
+	length, err = lengthBetween(start, end)
+	return period{start, &length}, err
+}

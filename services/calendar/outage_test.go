@@ -1,0 +1,34 @@
+package calendar
+
+import (
+	"errors"
+	"testing"
+	"time"
+)
+
+func TestSourceStopsOnlyAfterAnUnbrokenRunOfFailures(t *testing.T) {
+	down := errors.New("down")
+	from := &source{}
+	for _, step := range []struct {
+		minute  time.Duration
+		err     error
+		stopped bool
+	}{
+		{0, nil, false},
+		{1000, down, false}, // the node was off, which is no failure of the source
+		{1179, down, false},
+		{1180, nil, false},
+		{1195, down, false},
+		{1375, down, true},
+		{1390, down, true},
+		{1405, nil, false},
+	} {
+		from = from.after(attempt{at: time.Unix(0, 0).Add(step.minute * time.Minute), err: step.err}, stoppedAfter(15*time.Minute))
+		if from.Stopped != step.stopped {
+			t.Errorf("at minute %d, stopped is %t", step.minute, from.Stopped)
+		}
+	}
+	if got := stoppedAfter(12 * time.Hour); got != 24*time.Hour {
+		t.Errorf("a source that is fetched twice a day stops after %v", got)
+	}
+}

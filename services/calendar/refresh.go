@@ -1,0 +1,119 @@
+package calendar
+
+import (
+	"bytes"
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/ginway/ginway/internal/database"
+	"github.com/ginway/ginway/internal/fetch"
+	"github.com/ginway/ginway/internal/subscriber"
+	"github.com/ginway/ginway/services/calendar/internal/ical"
+)
+
+const (
+	fetchTimeout = time.Minute
+	// fetchers is how many sources are fetched at once.
+	fetchers = 8
+)
+
+// fetch tries a source. The copy is nil if that failed, or if the calendar has not changed.
+func (s *store) fetch(ctx context.Context, owner *subscriber.Subscriber, from *source) (*localCopy, attempt) {
+	reply, err := s.download(ctx, from)
+	if err != nil || reply.NotModified {
+		return nil, attempt{at: time.Now().UTC(), err: err, etag: from.ETag}
+	}
+	c, err := s.read(owner, reply.Body)
+	return c, attempt{at: time.Now().UTC(), err: err, etag: reply.ETag}
+}
+
+func (s *store) download(ctx context.Context, from *source) (fetch.Reply, error) {
+	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
+	defer cancel()
+	request := fetch.Request{URL: from.URL, Username: from.Username, Password: from.Password, Limit: ical.MaxSize}
+	if from.CalDAV {
+		file, err := fetchCalDAV(ctx, s.client, request)
+		return fetch.Reply{Body: file}, err
+	}
+	if from.ETag != "" {
+		request.Header = http.Header{"If-None-Match": {from.ETag}}
+	}
+	return s.client.Do(ctx, request)
+}
+
+func (s *store) keepFresh(ctx context.Context) {
+	for ctx.Err() == nil {
+		s.renewDue(ctx)
+		select {
+		case <-ctx.Done():
+		case <-time.After(min(s.refresh/4, 30*time.Second)):
+		}
+	}
+}
+
+// renewDue renews the sources that no node has tried within the refresh period.
+func (s *store) renewDue(ctx context.Context) {
+	slots := make(chan struct{}, fetchers)
+	var round sync.WaitGroup
+	for _, id := range s.sources.Keys() {
+		owner, from := s.subscribers.Get(id), s.sources.Get(id)
+		if owner == nil || from == nil || time.Since(from.Tried) < s.refresh || ctx.Err() != nil {
+			continue
+		}
+		slots <- struct{}{}
+		round.Go(func() {
+			err := s.renew(ctx, owner, from)
+			if err != nil && ctx.Err() == nil {
+				s.onDiscard(fmt.Errorf("the calendar of %s: %w", id, err))
+			}
+			<-slots
+		})
+	}
+	round.Wait()
+}
+
+// renew fetches a source again. If that fails, the last good copy stays.
+func (s *store) renew(ctx context.Context, owner *subscriber.Subscriber, from *source) error {
+	c, tried := s.fetch(ctx, owner, from)
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	id := string(owner.ID)
+	if c != nil && s.sources.Get(id).isSame(from) && !c.isSame(s.copies.Get(id)) {
+		err := s.copies.Put(ctx, id, c)
+		if err != nil {
+			return err
+		}
+	}
+	return errors.Join(tried.err, s.record(ctx, owner, from, tried))
+}
+
+// isSame reports whether a source, which may be nil, is still the one that was fetched.
+func (s *source) isSame(fetched *source) bool { return s != nil && s.sourceForm == fetched.sourceForm }
+
+func (c *localCopy) isSame(other *localCopy) bool {
+	return other != nil && bytes.Equal(c.Times, other.Times) && c.Report.Equal(&other.Report)
+}
+
+// record stores how an attempt went, and mails the owner if the source has stopped or come back. The change is
+// decided within the table's transaction, so only one node of a cluster makes it, and only once.
+func (s *store) record(ctx context.Context, owner *subscriber.Subscriber, from *source, tried attempt) error {
+	id := string(owner.ID)
+	var old, current *source
+	err := s.sources.Update(ctx, func(*sql.Tx) (database.Changes[source], error) {
+		old, current = s.sources.Get(id), nil
+		if !old.isSame(from) {
+			return nil, nil
+		}
+		current = old.after(tried, stoppedAfter(s.refresh))
+		return database.Changes[source]{id: current}, nil
+	})
+	if err == nil && current != nil && current.Stopped != old.Stopped && owner.Email != "" {
+		s.mail(notice(owner, old, current))
+	}
+	return err
+}

@@ -97,7 +97,8 @@ func (p *parser) addressTest(o *element, part subfield) func(party) bool {
 	operators := []string{"is"}
 	if part == wholeAddress {
 		operators = append(operators, "contains")
-	} else if part == hostPart || part == telPart {
+	}
+	if part == hostPart || part == telPart {
 		operators = append(operators, "subdomain-of")
 	}
 	operator, operand := p.operator(o, operators...)

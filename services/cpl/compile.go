@@ -141,7 +141,8 @@ func (c *compiler) node(n node, s state) gin.Address {
 		return c.node(n.next, s.with(n.clear, n.place))
 	case *removal:
 		s = s.with(n.address == nil)
-		s.places = slices.DeleteFunc(s.places, func(p place) bool { return n.address.equals(parseURI(string(p.address))) })
+		named := func(p place) bool { return n.address.equals(parseURI(string(p.address))) }
+		s.places = slices.DeleteFunc(s.places, named)
 		return c.node(n.next, s)
 	case *lookup:
 		return c.lookup(n, s)

@@ -92,7 +92,8 @@ func TestFigure21ARedirectionIsPassedOnAndAllElseGoesToADeputy(t *testing.T) {
 
 func TestFigure22NamelessCallersAreDeclined(t *testing.T) {
 	runTrials(t, `<incoming><address-switch field="origin" subfield="user">
-		<address is="anonymous"><reject status="reject" reason="Say who you are"/></address></address-switch></incoming>`,
+		<address is="anonymous"><reject status="reject" reason="Say who you are"/></address>
+		</address-switch></incoming>`,
 		trial{gin.Request{Caller: "tel:+4520000001", Withheld: true}, "", "end 603 []"},
 		trial{gin.Request{}, "", "end 603 []"},
 		trial{callFrom("sip:ida@works.example"), "", "as dialled"})
@@ -114,7 +115,8 @@ func TestFigure23OnlyEmergenciesPassTheLanguageDesks(t *testing.T) {
 
 func TestFigure24CallsToARangeAreRefused(t *testing.T) {
 	runTrials(t, `<outgoing><address-switch field="original-destination" subfield="tel">
-		<address subdomain-of="44909"><reject status="reject" reason="Too dear"/></address></address-switch></outgoing>`,
+		<address subdomain-of="44909"><reject status="reject" reason="Too dear"/></address>
+		</address-switch></outgoing>`,
 		trial{gin.Request{Called: "tel:+449098790001"}, "", "end 603 []"},
 		trial{gin.Request{Called: "tel:+442079460001"}, "", "as dialled"})
 }
@@ -139,7 +141,8 @@ func TestFigure25PhonesRingOnMarketDaysInTheirOwnZone(t *testing.T) {
 func TestFigure26OneDeviceIsKeptFromOnePhone(t *testing.T) {
 	using := func(agent string) gin.Request { return gin.Request{Details: gin.Details{UserAgent: agent}} }
 	const script = `<incoming><string-switch field="user-agent"><string is="Gatepost/2">
-		<lookup source="registration"><success><remove-location location="PHONE"><proxy/></remove-location></success></lookup>
+		<lookup source="registration"><success>
+		<remove-location location="PHONE"><proxy/></remove-location></success></lookup>
 		</string></string-switch></incoming>`
 	runTrials(t, strings.Replace(script, "PHONE", phone, 1),
 		trial{using("GATEPOST/2"), "", "end 480 []"},

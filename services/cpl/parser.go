@@ -249,7 +249,8 @@ func (p *parser) outputs(e *element, names ...string) map[string]node {
 	all := map[string]node{}
 	for _, o := range e.children {
 		if _, again := all[o.name]; again || !slices.Contains(names, o.name) {
-			p.add(o.line, "<%s> holds each of these at most once, and nothing else: %s", e.name, strings.Join(names, ", "))
+			p.add(o.line, "<%s> holds each of these at most once, and nothing else: %s",
+				e.name, strings.Join(names, ", "))
 			continue
 		}
 		all[o.name] = p.next(o)

@@ -29,7 +29,8 @@ func outputOf(t *testing.T, on, condition string, r gin.Request, way direction) 
 	graph := graphOf(t, fmt.Sprintf(`<%[1]s-switch %[2]s>
 		<%[1]s %[3]s><reject status="busy" reason="yes"/></%[1]s>
 		<not-present><reject status="busy" reason="absent"/></not-present>
-		<otherwise><reject status="busy" reason="no"/></otherwise></%[1]s-switch>`, kind, attributes, condition), r, way)
+		<otherwise><reject status="busy" reason="no"/></otherwise>
+		</%[1]s-switch>`, kind, attributes, condition), r, way)
 	end, _ := graph.Elements[0].ID.End()
 	return end.Text
 }
@@ -110,7 +111,9 @@ func TestWithheldCallerIsHiddenInEverySubfield(t *testing.T) {
 
 func TestDestinationsAreTheRequestURIAndTo(t *testing.T) {
 	const destination, original = `address field="destination"`, `address field="original-destination"`
-	sales := invited(gin.Invite{RequestURI: "sip:31000001@192.0.2.9:5062", To: "sip:sales@acme.example", ToName: "Sales"})
+	sales := invited(gin.Invite{
+		RequestURI: "sip:31000001@192.0.2.9:5062", To: "sip:sales@acme.example", ToName: "Sales",
+	})
 	sentOn := invited(gin.Invite{RequestURI: "sip:80000001@192.0.2.9", To: "sip:80000001@acme.example"})
 	sentOn.OriginalCalled = "tel:+4580000001"
 	rewritten := invited(gin.Invite{To: "sip:ada@acme.example"})
@@ -161,6 +164,7 @@ func TestLanguageWithNoWeightIsIgnoredWhateverItsOtherParameters(t *testing.T) {
 
 func TestTimeSwitchReadsEachPartOfARule(t *testing.T) {
 	const hour = `dtstart="20260105T090000" duration="PT1H" ` // a Monday
+	const moment = `dtstart="20260105T070000" duration="PT5S" `
 	for _, c := range []struct{ period, inside, outside string }{
 		{hour + `interval="1" wkst="MO" byday="TU" count="9"`, "01-05 09:59:59", "01-06 09:00:00"},
 		{hour + `freq="Daily" interval="3"`, "01-08 09:00:00", "01-07 09:00:00"},
@@ -178,13 +182,14 @@ func TestTimeSwitchReadsEachPartOfARule(t *testing.T) {
 		{hour + `freq="yearly" bymonth="3,4"`, "04-05 09:00:00", "05-05 09:00:00"},
 		{hour + `freq="hourly" interval="5"`, "01-06 00:10:00", "01-06 09:10:00"},
 		{`dtstart="20260105T071500" duration="20M" freq="daily" byhour="7,11"`, "02-01 11:34:59", "02-01 11:35:00"},
-		{`dtstart="20260105T070000" duration="PT5S" freq="minutely" byminute="9" bysecond="30"`, "02-01 03:09:34", "02-01 03:10:34"},
-		{`dtstart="20260105T070000" duration="PT5S" freq="secondly" interval="20"`, "02-01 03:00:44", "02-01 03:00:45"},
+		{moment + `freq="minutely" byminute="9" bysecond="30"`, "02-01 03:09:34", "02-01 03:10:34"},
+		{moment + `freq="secondly" interval="20"`, "02-01 03:00:44", "02-01 03:00:45"},
 	} {
-		for moment, want := range map[string]string{c.inside: "yes", c.outside: "no"} {
-			at, _ := time.Parse(time.DateTime, "2026-"+moment)
-			if got := outputOf(t, `time tzid="/Etc/UTC"`, c.period, gin.Request{DryRun: true, At: at}, inbound); got != want {
-				t.Errorf("%s gives %s at %s", c.period, got, moment)
+		for when, want := range map[string]string{c.inside: "yes", c.outside: "no"} {
+			at, _ := time.Parse(time.DateTime, "2026-"+when)
+			r := gin.Request{DryRun: true, At: at}
+			if got := outputOf(t, `time tzid="/Etc/UTC"`, c.period, r, inbound); got != want {
+				t.Errorf("%s gives %s at %s", c.period, got, when)
 			}
 		}
 	}

@@ -143,7 +143,11 @@ func details(m *sipstack.Message) *gin.Details {
 // addressesOf returns the addresses of an INVITE as it has them. To is left out if the call's history is private.
 func (a *Agent) addressesOf(m *sipstack.Message, s *leg.Setup) gin.Invite {
 	plain := func(uri sipstack.URI) gin.Address { return gin.Address(gin.Plain(string(uri))) }
-	invite := gin.Invite{RequestURI: plain(a.calledURI(m)), From: plain(m.Sender.URI), FromName: gin.Plain(m.Sender.Name)}
+	invite := gin.Invite{
+		RequestURI: plain(a.calledURI(m)),
+		From:       plain(m.Sender.URI),
+		FromName:   gin.Plain(m.Sender.Name),
+	}
 	if !hidesHistory(m, s) {
 		to := sipstack.ParseAddress(m.To)
 		invite.To = plain(to.URI)

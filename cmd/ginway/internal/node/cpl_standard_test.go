@@ -23,7 +23,8 @@ func TestCPLTakesARefusalForAFailureAndNotForNoAnswer(t *testing.T) {
 	r.run(featureRings(bob, try{first, absent}, try{afterFailure, parityTalks}),
 		featureRings(bob, try{first, silent}, try{afterFailure, parityTalks}))
 	r.fromINAP(featureCall{
-		from: featureStranger, to: bob, tries: []try{{first, parityRingsOut}, {afterRinging, parityTalks}}, end: parityTalks,
+		from: featureStranger, to: bob, end: parityTalks,
+		tries: []try{{first, parityRingsOut}, {afterRinging, parityTalks}},
 	})
 
 	r.set(script("40000002"))

@@ -17,6 +17,8 @@ const (
 	maxPath = 1024
 	// maxEmpty is how many keys and list items of a file may have no value.
 	maxEmpty = 10000
+	// maxTokens is how many keys, values, comments and punctuation marks a file may have.
+	maxTokens = 1 << 20
 )
 
 var (
@@ -24,29 +26,44 @@ var (
 	errTooWide = fmt.Errorf("a mapping has over %d keys", maxKeys)
 	errLongKey = fmt.Errorf("a key, with those above it, is over %d bytes long", maxPath)
 	errEmpty   = fmt.Errorf("over %d keys and list items have no value", maxEmpty)
+	errTooLong = fmt.Errorf("the file has over %d keys, values, comments and punctuation marks", maxTokens)
 	errTooMany = fmt.Errorf("the file has too many values: the limit is %d, with aliases written out", maxNodes)
 )
 
-// tokenize splits a file into YAML's tokens, or fails at a mistake in its shape. It tries ever longer
-// beginnings of the file, because the lexer cannot be stopped, and a token takes some 200 bytes.
+// tokenize splits a file into YAML's tokens, or fails at a mistake in its shape. It tries ever longer beginnings of
+// the file, because the lexer cannot be stopped, and a token takes some 400 bytes.
 func (d *decoder) tokenize(text string) (tokens token.Tokens, ok bool) {
-	for length := 64 << 10; ; length *= 4 {
+	for length := 64 << 10; ; {
 		tokens = lexer.Tokenize(text[:min(length, len(text))])
-		var s shape
-		for _, t := range tokens {
-			if t.Type == token.InvalidType {
-				break // the beginning ends inside a string, or else the parser will refuse it
-			}
-			err := s.add(t)
-			if err != nil {
-				d.failAt(t.Position.Line, err.Error())
-				return nil, false
-			}
+		line, err := checkShape(tokens)
+		if err != nil {
+			d.failAt(line, err.Error())
+			return nil, false
 		}
 		if length >= len(text) {
 			return tokens, true
 		}
+		// Each further byte may be a token, and the next try must not pass the limit by much.
+		length += min(3*length, maxTokens+maxTokens/4-len(tokens))
 	}
+}
+
+// checkShape returns the first limit that the tokens pass, and where.
+func checkShape(tokens token.Tokens) (line int, err error) {
+	var s shape
+	for _, t := range tokens {
+		if t.Type == token.InvalidType {
+			break // the tokens end inside a string, or else the parser will refuse them
+		}
+		err = s.add(t)
+		if err != nil {
+			return t.Position.Line, err
+		}
+	}
+	if len(tokens) > maxTokens {
+		return tokens[maxTokens].Position.Line, errTooLong
+	}
+	return 0, nil
 }
 
 // A level is a list or a mapping that is open.
@@ -71,7 +88,6 @@ type shape struct {
 	last, start *token.Token
 	// properties counts the tags and anchors in a row, each of which the parser nests in the one before.
 	properties int
-	values     int
 	empty      int
 }
 
@@ -100,7 +116,6 @@ func (s *shape) add(t *token.Token) error {
 	case token.MappingValueType:
 		s.enter(token.MappingValueType, s.start.Position.Column, s.last.Value)
 	default:
-		s.values++
 	}
 	s.countEmpty(t, before)
 	s.advance(t)
@@ -114,8 +129,12 @@ func (s *shape) countEmpty(t *token.Token, before level) {
 		if s.start.Prev != nil && awaitsValue(s.start.Prev) && s.top().depth <= before.depth {
 			s.empty++
 		}
-	case token.SequenceEntryType, token.MappingKeyType, token.CollectEntryType, token.SequenceEndType,
-		token.MappingEndType:
+	case token.CollectEntryType:
+		isBareKey := before.opener == token.MappingStartType
+		if isBareKey || awaitsValue(s.last) || s.last.Type == token.CollectEntryType {
+			s.empty++
+		}
+	case token.SequenceEntryType, token.MappingKeyType, token.SequenceEndType, token.MappingEndType:
 		if awaitsValue(s.last) && s.top().depth <= before.depth {
 			s.empty++
 		}
@@ -152,8 +171,6 @@ func (s *shape) check() error {
 		return errLongKey
 	case s.empty > maxEmpty:
 		return errEmpty
-	case s.values > maxNodes:
-		return errTooMany
 	}
 	return nil
 }

@@ -40,6 +40,7 @@ func TestAFileOfAnOutsizeShapeIsRefusedAtItsLine(t *testing.T) {
 		},
 		"a long key":    {strings.Repeat("k", 2000) + ": [1]", "line 1: a key, with those above it"},
 		"empty items":   {strings.Repeat("-\n", huge), "over 10000 keys and list items have no value"},
+		"bare keys":     {"a: {" + strings.Repeat("k,", huge), "have no value"},
 		"many mistakes": {"services:\n" + strings.Repeat("- 1\n", 500), "over 100 mistakes"},
 		"aliases":       {strings.Replace(laughs, "  - &a0 {level: info}\n", "", 1) + "  - &a0 {}\n", "too many values"},
 	} {

@@ -70,6 +70,9 @@ func Read(file []byte, names map[string]string) (*Table, error) {
 			t.Sheet = w.sheetName
 		}
 		_, err = t.fill(w.rows, names)
+		if errors.Is(err, ErrNoNames) && t.Sheet != "" {
+			return nil, fmt.Errorf("the first sheet, %.40q, has no column names: move the list to the front", t.Sheet)
+		}
 		return t, err
 	}
 	var err error

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+
+	"golang.org/x/text/width"
 )
 
 // A Damage says what a spreadsheet seems to have done to a cell that held text. It never quotes the cell.
@@ -74,13 +76,17 @@ func Spoiled(cell string) Damage {
 
 var (
 	scientific = regexp.MustCompile(`^\+?\d([.,]\d+)?[eE]\+?\d+$`)
+	thousands  = regexp.MustCompile(`^\d{1,3}(,\d{3})+(\.00)?$`)
 	wholeFloat = regexp.MustCompile(`^(\d+)[.,]0{1,2}$`)
 )
 
 // Digits returns a cell that holds a number as text, without what spreadsheets add to keep it so. It
 // refuses one that has been rounded.
 func Digits(cell string) (string, error) {
-	cell = strings.Trim(strings.TrimLeft(cell, "'="), `"`)
+	cell = strings.Trim(strings.TrimLeft(width.Fold.String(cell), "'="), `"`)
+	if thousands.MatchString(cell) {
+		cell = strings.ReplaceAll(cell, ",", "")
+	}
 	if scientific.MatchString(cell) {
 		return "", fmt.Errorf("the spreadsheet has turned it into %s and lost digits: %s", cell, Mend)
 	}

@@ -115,10 +115,13 @@ func TestAnUnreadableWorkbookIsRefusedWithItsCause(t *testing.T) {
 	_ = archive.Close()
 	long := map[string]string{"xl/t.xml": "<sst><si><t>" + strings.Repeat("a", 500000) + "</t></si></sst>"}
 	for want, file := range map[string][]byte{
-		"old .xls file":         []byte(oleMark),
-		"(.ods)":                pack("", map[string]string{"content.xml": ""}),
-		"cut off":               pack("", nil)[:300],
-		"not an .xlsx":          pack("", map[string]string{"_rels/.rels": "<R/>"}),
+		"old .xls file": []byte(oleMark),
+		"(.ods)":        pack("", map[string]string{"content.xml": ""}),
+		"cut off":       pack("", nil)[:300],
+		"not an .xlsx":  pack("", map[string]string{"_rels/.rels": "<R/>"}),
+		"move the list to the": pack("", map[string]string{
+			"xl/book.xml": `<w><sheet id="1" name="Notes"/><sheet/></w>`, "xl/s.xml": "<w/>",
+		}),
 		"has no sheet":          pack("", map[string]string{"xl/book.xml": "<workbook/>"}),
 		"unexpected EOF":        pack("", map[string]string{"xl/s.xml": "<w><row>"}),
 		"unpacks to over":       bomb.Bytes(),

@@ -57,9 +57,14 @@ func (d *Directory) doubts(column, cell string, s *Subscriber) []string {
 
 func isDigits(s string) bool { return s != "" && strings.Trim(s, "0123456789") == "" }
 
-// doubtID finds a new ID that is a present one without its leading zeros or its plus.
+// doubtID finds a new ID that is a present one without its leading zeros or its plus, or that starts a row of sums.
 func (d *Directory) doubtID(id ID) string {
-	if !isDigits(string(id)) || d.Get(string(id)) != nil {
+	switch {
+	case d.Get(string(id)) != nil:
+		return ""
+	case id == "total" || id == "totals" || id == "sum":
+		return "the row looks like a sum of the others, and would become a subscriber"
+	case !isDigits(string(id)):
 		return ""
 	}
 	for _, prefix := range []string{"+", "0", "00", "000", "0000", "00000"} {

@@ -69,7 +69,9 @@ var mtomReplies = map[string]struct{ contentType, body, note string }{
 		"hello\n--uuid:1\nContent-Id: root\n\n" + mtomResponse("a") + "\n--uuid:1--", "a",
 	},
 	"text before the root": {mtomType, mtomParts(mtomAttached+"a<b", mtomRoot+"\r\n"+mtomResponse(mtomInclude)), "a<b"},
-	"a binary part":        {mtomType, mtomParts(mtomRoot+"\r\n"+mtomResponse(mtomInclude), mtomAttached+"\xff\x00"), "/wA="},
+	"a binary part": {
+		mtomType, mtomParts(mtomRoot+"\r\n"+mtomResponse(mtomInclude), mtomAttached+"\xff\x00"), "/wA=",
+	},
 	"base64": {mtomType, mtomParts(mtomRoot + "Content-Transfer-Encoding: BASE64\r\n\r\n" +
 		base64.StdEncoding.EncodeToString([]byte(mtomResponse("a")))), "a"},
 	"quoted-printable Latin-1": {mtomType, mtomParts(strings.Replace(mtomRoot, "utf-8", "iso-8859-1", 1) +

@@ -144,7 +144,8 @@ func FuzzWorkbook(f *testing.F) {
 		styles := fmt.Sprintf(`<styleSheet><numFmts><numFmt numFmtId="164" formatCode='%s'/></numFmts>`+
 			`<cellXfs><xf numFmtId="%d"/></cellXfs></styleSheet>`, format, id)
 		got, err := shown(pack(rows, map[string]string{"xl/f.xml": styles}))
-		if err == nil && strings.ContainsAny(got, string([]rune{forcedDigit, optionalDigit})) && !escaped.MatchString(rows) {
+		hasMask := strings.ContainsAny(got, string([]rune{forcedDigit, optionalDigit}))
+		if err == nil && hasMask && !escaped.MatchString(rows) {
 			t.Errorf("a mask shows in %q", got)
 		}
 	})

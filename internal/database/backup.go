@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 )
 
@@ -110,12 +109,8 @@ func (d draft) fillFromBackup(ctx context.Context, backup string, target Source)
 		return err
 	}
 	defer func() { _ = db.Close() }()
-	findings, err := texts(ctx, db.reader, `PRAGMA integrity_check(1)`)
-	if err != nil {
-		return fmt.Errorf("it is damaged: %w", err)
-	}
-	if found := strings.Join(findings, " "); found != "ok" {
-		return fmt.Errorf("it is damaged: %s", strings.ReplaceAll(found, "\n", " "))
+	if err := db.checkIntegrity(ctx); err != nil {
+		return err
 	}
 	if err := db.checkOurs(ctx, db.reader); err != nil {
 		return err

@@ -150,6 +150,21 @@ func TestCrashOfAReleaseWithNoStampRecovers(t *testing.T) {
 	}
 }
 
+func TestUnstampedCopyIsRefusedIfAnOldLogDamagesIt(t *testing.T) {
+	t.Parallel()
+	source := newFile(t)
+	plainCopy := newFile(t).Path
+	db := execSQLite(t, source.Path, `PRAGMA journal_mode = WAL; CREATE TABLE early (n TEXT PRIMARY KEY);
+		INSERT INTO early VALUES ('a'); PRAGMA wal_checkpoint(TRUNCATE)`)
+	copyFile(t, source.Path, plainCopy)
+	_, err := db.ExecContext(t.Context(), `INSERT INTO early VALUES ('b'); PRAGMA wal_checkpoint(TRUNCATE);
+		REINDEX early`)
+	must(t, err)
+	crashed := crash(t, source)
+	copyFile(t, plainCopy, crashed.Path)
+	leavesUntouched(t, crashed.Path, func() { refusedToOpen(t, crashed, "is from another database file") })
+}
+
 func TestRestoreKeepsWhatItReplacesAndCanBeUndone(t *testing.T) {
 	t.Parallel()
 	source := newFile(t)
@@ -165,6 +180,8 @@ func TestRestoreKeepsWhatItReplacesAndCanBeUndone(t *testing.T) {
 	leavesUntouched(t, backup, func() { kept, err = database.Restore(t.Context(), backup, crashed) })
 	must(t, err)
 	db, restored := open(t, crashed, first)
+	holds(t, restored, "early1")
+	_, restored = open(t, crash(t, crashed), first)
 	holds(t, restored, "early1")
 	must(t, db.Close())
 

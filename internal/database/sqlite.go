@@ -5,10 +5,12 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"io/fs"
 	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"modernc.org/sqlite"
 	sqlite3 "modernc.org/sqlite/lib"
@@ -30,6 +32,8 @@ const (
 	// atRest is readOnly for a file that has no log and no writer. It makes no file beside it.
 	atRest = readOnly + "&immutable=1"
 )
+
+var errCorrupt = errors.New("it is damaged")
 
 var errStartedFull = errors.New("the disk is full, so no other program can open the database, " +
 	"not even ginway backup, until the node is restarted with room")
@@ -73,7 +77,25 @@ func inspect(ctx context.Context, path string, source Source) error {
 		return err
 	}
 	defer func() { _ = db.Close() }()
+	if err := db.checkUnstampedLog(ctx, path); err != nil {
+		return err
+	}
 	return db.admit(ctx, source)
+}
+
+// checkIntegrity reads the whole file.
+func (db *DB) checkIntegrity(ctx context.Context) error {
+	findings, err := texts(ctx, db.reader, `PRAGMA integrity_check(1)`)
+	if err != nil && sqliteCode(err)&primaryCode != sqlite3.SQLITE_CORRUPT {
+		return err
+	}
+	if err != nil {
+		findings = []string{err.Error()}
+	}
+	if found := strings.Join(findings, " "); found != "ok" {
+		return fmt.Errorf("%w: %s", errCorrupt, strings.ReplaceAll(found, "\n", " "))
+	}
+	return nil
 }
 
 // readAtRest opens a file that no node should be using, to read it.

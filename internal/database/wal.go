@@ -163,6 +163,27 @@ func checkLog(path string) error {
 	if !foreign {
 		return err
 	}
+	return foreignLogError(path)
+}
+
+// checkUnstampedLog is checkLog for what an earlier release has left. There, only damage can show a foreign log.
+func (db *DB) checkUnstampedLog(ctx context.Context, path string) error {
+	if isEmpty(path + logSuffix) {
+		return nil
+	}
+	var version int32
+	err := db.reader.QueryRowContext(ctx, `PRAGMA user_version`).Scan(&version)
+	if err != nil || version != 0 {
+		return err
+	}
+	err = db.checkIntegrity(ctx)
+	if errors.Is(err, errCorrupt) {
+		return fmt.Errorf("%w; most likely %w", err, foreignLogError(path))
+	}
+	return err
+}
+
+func foreignLogError(path string) error {
 	return fmt.Errorf("the write-ahead log %[1]s-wal is from another database file, as when a backup is copied into "+
 		"place after a crash, and would damage this one: run ginway restore with the backup, or move %[1]s-wal and "+
 		"%[1]s-shm away to keep this file as it is", path)

@@ -164,6 +164,13 @@ func (n *Node) openDatabase(ctx context.Context) (err error) {
 		return err
 	}
 	n.onClose(n.logging("database", n.db.Close))
+	encrypted := monitor.Bit(!c.DatabaseKey.IsZero())
+	n.monitor.Gauge("database_encrypted", "Whether stored secrets are encrypted.", nil, func(emit monitor.Emit) {
+		emit(encrypted)
+	})
+	if !c.OldDatabaseKey.IsZero() {
+		n.monitor.Logger.InfoContext(ctx, "the database no longer needs old_database_key: remove it")
+	}
 	if n.subscribers, err = subscriber.Open(ctx, n.db, c.Numbering); err != nil {
 		return err
 	}

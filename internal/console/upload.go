@@ -19,7 +19,7 @@ func (r *Request) takeTurn() (done func(), err error) {
 	user := actor(r.User.Name, r.User.Role)
 	_, busy := r.console.uploading.LoadOrStore(user, true)
 	if busy {
-		return nil, &refusal.Error{Status: http.StatusTooManyRequests, Message: "wait until your other upload has ended"}
+		return nil, &refusal.Error{Status: http.StatusTooManyRequests, Message: "another upload is under way"}
 	}
 	return func() { r.console.uploading.Delete(user) }, nil
 }

@@ -109,14 +109,18 @@ func (c *checker) checkPair(a, b Category) {
 func (c *checker) checkReach(a, b Use) {
 	before := !a.Category.OfCaller() && slices.Index(Order, a.Category) < slices.Index(Order, b.Category)
 	if before && (a.Category == ForwardAlways || a.Category == DoNotDisturb) && len(b.Forwards) > 0 {
-		c.find("unreachable", Warning, a.Category, b.Category, "no call reaches %s by %s while %s is on", b.Forwards[0].To, b.Category, a.Category)
+		c.find("unreachable", Warning, a.Category, b.Category,
+			"no call reaches %s by %s while %s is on", b.Forwards[0].To, b.Category, a.Category)
 	}
 	if wait := max(b.Ring, b.Wait); before && a.Ring > 0 && a.Ring <= wait && len(b.Forwards) > 0 {
-		c.find("starved", Warning, a.Category, b.Category, "%s takes the call after %s, so %s, which waits %s, never gets it", a.Category, a.Ring, b.Category, wait)
+		c.find("starved", Warning, a.Category, b.Category,
+			"%s takes the call after %s, so %s, which waits %s, never gets it", a.Category, a.Ring, b.Category, wait)
 	}
 	for _, f := range b.Forwards {
-		if to := c.Plan.Parse(string(f.To)); a.Bars != nil && !b.Category.OfCaller() && !c.Is(c.owner, f.To) && a.Bars(to) {
-			c.find("barred", Refused, a.Category, b.Category, "%s would send calls to %s, which %s bars", b.Category, to, a.Category)
+		to := c.Plan.Parse(string(f.To))
+		if a.Bars != nil && !b.Category.OfCaller() && !c.Is(c.owner, f.To) && a.Bars(to) {
+			c.find("barred", Refused, a.Category, b.Category,
+				"%s would send calls to %s, which %s bars", b.Category, to, a.Category)
 		}
 	}
 }
@@ -145,7 +149,8 @@ func (c *checker) checkLoops(start Use) {
 	var queue []path
 	for _, f := range start.Forwards {
 		// A calendar or a script names its subscriber to mean their phones.
-		if ownPhones := c.Is(c.owner, f.To) && (start.Category == Calendar || start.Category == IncomingScript); !ownPhones && !start.Category.OfCaller() {
+		ownPhones := c.Is(c.owner, f.To) && (start.Category == Calendar || start.Category == IncomingScript)
+		if !ownPhones && !start.Category.OfCaller() {
 			queue = append(queue, path{f, []string{string(c.owner.ID)}, start.Category})
 		}
 	}

@@ -23,7 +23,8 @@ func TestSourceStopsOnlyAfterAnUnbrokenRunOfFailures(t *testing.T) {
 		{1390, down, true},
 		{1405, nil, false},
 	} {
-		from = from.after(attempt{at: time.Unix(0, 0).Add(step.minute * time.Minute), err: step.err}, stoppedAfter(15*time.Minute))
+		tried := attempt{at: time.Unix(0, 0).Add(step.minute * time.Minute), err: step.err}
+		from = from.after(tried, stoppedAfter(15*time.Minute))
 		if from.Stopped != step.stopped {
 			t.Errorf("at minute %d, stopped is %t", step.minute, from.Stopped)
 		}

@@ -87,7 +87,7 @@ func parseComponents(text string, log *log) ([]*component, error) {
 	}
 	p := parser{log: log, wrappers: map[string]int{}}
 	last := 0
-	for number, line := range unfold(text) {
+	for number, line := range rejoin(unfold(text)) {
 		last = number
 		p.take(number, line)
 	}

@@ -58,6 +58,18 @@ type logicalLine struct {
 	pieces []string
 }
 
+// restart makes this a new line.
+func (l *logicalLine) restart(number int, piece string) {
+	name, _ := cutName(piece)
+	*l = logicalLine{number, strings.ToUpper(name), append(l.pieces[:0], piece)}
+}
+
+func (l *logicalLine) text() string { return strings.Join(l.pieces, "") }
+
+func (l *logicalLine) isBoundary() bool {
+	return (l.name == "BEGIN" || l.name == "END") && strings.Contains(l.pieces[0], ":")
+}
+
 // unfold yields each logical line with the number of its first physical one.
 func unfold(text string) iter.Seq2[int, string] {
 	return func(yield func(int, string) bool) {
@@ -76,13 +88,10 @@ func unfold(text string) iter.Seq2[int, string] {
 			case folded:
 				current.pieces = append(current.pieces, line[1:])
 			case bare == "":
-			case current.goesOnWith(bare):
-				current.pieces = append(current.pieces, bare)
 			case current.pieces != nil && !yield(current.number, current.text()):
 				return
 			default:
-				name, _ := cutName(bare)
-				current = logicalLine{number, strings.ToUpper(name), append(current.pieces[:0], bare)}
+				current.restart(number, bare)
 			}
 		}
 		if current.pieces != nil {
@@ -91,20 +100,34 @@ func unfold(text string) iter.Seq2[int, string] {
 	}
 }
 
-func (l *logicalLine) text() string { return strings.Join(l.pieces, "") }
-
-func (l *logicalLine) isBoundary() bool {
-	return (l.name == "BEGIN" || l.name == "END") && strings.Contains(l.pieces[0], ":")
+// rejoin mends the times and rules that were folded without the space that marks a fold. One of two lines that
+// it joins has no colon, so it never changes a valid file.
+func rejoin(lines iter.Seq2[int, string]) iter.Seq2[int, string] {
+	return func(yield func(int, string) bool) {
+		var current logicalLine
+		for number, line := range lines {
+			switch {
+			case current.goesOnWith(line):
+				current.pieces = append(current.pieces, line)
+			case current.pieces != nil && !yield(current.number, current.text()):
+				return
+			default:
+				current.restart(number, line)
+			}
+		}
+		if current.pieces != nil {
+			yield(current.number, current.text())
+		}
+	}
 }
 
-// goesOnWith reports whether the next line is the rest of this one, folded without the space that marks a fold.
-// That matters only in a property that is read.
+// goesOnWith reports whether the next line looks like the rest of this one.
 func (l *logicalLine) goesOnWith(next string) bool {
 	switch {
-	case !isAboutTimes(l.name) || propertyStart.MatchString(next) && strings.Contains(next, ":"):
+	case !isAboutTimes(l.name):
 		return false
-	case len(l.pieces) == 1 && !strings.Contains(l.pieces[0], ":"):
-		return colonBeforeDate.MatchString(next) // the fold is among the parameters
+	case len(l.pieces) == 1 && !strings.Contains(l.pieces[0], ":"): // the fold may be among the parameters
+		return colonBeforeDate.MatchString(next) && !propertyStart.MatchString(next)
 	case !valuePiece.MatchString(next):
 		return false
 	case slices.Contains(listProperties, l.name):

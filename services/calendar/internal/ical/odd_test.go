@@ -103,6 +103,7 @@ var oddities = []oddity{
 	{event("DESCRIPTION:Agenda\nBegin: soon\nStatus: cancelled\nDuration: PT5H\nEnd: vevent|" + nine), monday, ""},
 	{event("DESCRIPTION:a| END:VEVENT| STATUS:CANCELLED|" + nine), monday, ""},
 	{event("DTSTART;TZID=Asia/To|kyo:20260105T090000|DTEND:202601|05T010000Z"), "5T00-5T01", ""},
+	{ruled("FREQ=DAILY;COUNT=3|EXDATE| ;VALUE=DATE| :20260107"), twoDays, ""},
 	{ruled("FREQ=DAILY;COU|NT=2|RUBBISH"), twoDays, ""},
 	{"BEGIN:VEVENT|  " + start + "|  DURATION:PT1H|END:VEVENT", monday, ""},
 	{event(start + "|DTEND 20260105T100000Z"), monday, ""},
@@ -128,6 +129,20 @@ func TestOddEventIsReadOrSkippedAndTheRestIsUsed(t *testing.T) {
 		warnings := c.Report.Warnings
 		if (len(warnings) == 0) != (o.warning == "") || !strings.Contains(fmt.Sprint(warnings), o.warning) {
 			t.Errorf("%s: the warnings are %v, want %q", o.text, warnings, o.warning)
+		}
+	}
+}
+
+func TestLineMayBeFoldedAnywhere(t *testing.T) {
+	text := file(event(thrice + "|EXDATE;VALUE=DATE:20260107|URL:x"))
+	for at := 1; at < len(text); at++ {
+		if strings.ContainsAny(text[at-1:at+1], "\r\n") {
+			continue
+		}
+		folded := text[:at] + "\r\n " + text[at:]
+		c, _, err := ical.Read([]byte(folded), copenhagen)
+		if err != nil || c.Report.Warnings != nil || busyTimes(c) != twoDays {
+			t.Errorf("%q: %+v, %v", folded, c, err)
 		}
 	}
 }

@@ -59,6 +59,8 @@ type Request struct {
 	// name another time than now.
 	DryRun bool      `json:"dryRun,omitempty"`
 	At     time.Time `json:"at,omitzero"`
+	// Diverted says that a party has sent the call to Called, by a forward, a script or a 3xx. It does not travel.
+	Diverted bool `json:"-"`
 	Details
 	Origin
 }
@@ -110,6 +112,8 @@ type Response struct {
 	Elements []Element
 	// Note says why, for the call record.
 	Note string
+	// Policy, if set, judges the destinations. It does not travel.
+	Policy Policy
 }
 
 // Route returns the response that sends a call to one address.

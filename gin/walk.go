@@ -20,6 +20,9 @@ type Invocation struct {
 	Called  Address
 	// Alias says that the service only spells the address out, as speed dial does. Its answer is no Hop.
 	Alias bool
+	// DialledOnly says that the service must know whether a call was diverted to it, as a poll must. So a caller is
+	// not redirected there by another party.
+	DialledOnly bool
 }
 
 // A Lookup returns the services that a call to an address passes, in order. It gives one spelling of
@@ -44,6 +47,8 @@ const (
 	Announce
 	// Release ends the call as End says.
 	Release
+	// Refused says that a Policy does not let the call go to Address, for Reason. Its outcome is Failure.
+	Refused
 )
 
 // A Step is the next thing to do for a call.
@@ -61,6 +66,10 @@ type Step struct {
 	Via []Hop
 	// Parallel goes with Invoke, within a branch of a Fork.
 	Parallel bool
+	// Diverted goes with Invoke. It is what Walk.Diverted reports.
+	Diverted bool
+	// Reason goes with Refused.
+	Reason error
 	// RoutingNumber goes with Ring, and with Fork for its first branch. It is empty where no element gave one.
 	RoutingNumber string
 	// MaxDuration and Report go with Ring and Fork. MaxDuration is the talk that is left of the tightest limit, in
@@ -103,6 +112,10 @@ type Walk struct {
 	passed  []Invocation
 	// forking says that the last step was Fork, and parallel that this walk is within a branch of one.
 	forking, parallel bool
+	// bond is that of the destination in hand, and forked the policy of the Fork that this walk is a branch of.
+	// Either may be nil.
+	bond   Bond
+	forked Policy
 	// previous is how the latest destination ended.
 	previous ending
 }
@@ -119,6 +132,9 @@ type ending struct {
 type shared struct {
 	visits int
 	meter  Meter
+	// hasPolicy says that the call has met one. attributed holds those of redirections' contacts.
+	hasPolicy  bool
+	attributed map[Address]Policy
 }
 
 // A frame is one service's graph, and the walk's place in it.
@@ -134,6 +150,9 @@ type frame struct {
 	// accounts is nil, or holds an account or nil for each of the elements.
 	accounts []*account
 	cover    cover
+	// policy judges the graph's destinations. bond is that of the address which the graph stands for.
+	policy Policy
+	bond   Bond
 }
 
 // NewWalk returns a walk that finds services through lookup, which may be nil.
@@ -143,12 +162,16 @@ func NewWalk(lookup Lookup) *Walk { return &Walk{lookup: lookup, shared: new(sha
 // target of a redirection. It shares this walk's limits and knows its loops.
 func (w *Walk) Branch() *Walk {
 	outer := slices.Concat(w.outer, w.frames)
-	if len(w.passed) > 0 {
-		outer = append(outer, frame{invoked: slices.Clone(w.passed)})
+	if len(w.passed) > 0 || w.bond != nil {
+		outer = append(outer, frame{invoked: slices.Clone(w.passed), bond: w.bond})
+	}
+	var forked Policy
+	if w.forking {
+		forked = w.Policy()
 	}
 	return &Walk{
 		Clock: w.Clock, Spelt: w.Spelt, lookup: w.lookup, outer: outer, shared: w.shared, contacts: w.contacts,
-		parallel: w.parallel || w.forking,
+		parallel: w.parallel || w.forking, forked: forked,
 	}
 }
 
@@ -162,6 +185,9 @@ func (w *Walk) Enter(r Response) Step {
 	}
 	elements := r.Elements[:min(len(r.Elements), MaxElements)]
 	f := frame{invoked: w.passed, elements: elements, since: w.now(), accounts: w.Meter().open(w.invoked(), elements)}
+	f.policy = r.Policy
+	f.bond = w.bond
+	w.shared.hasPolicy = w.shared.hasPolicy || r.Policy != nil
 	w.frames = append(w.frames, f.enter(0))
 	return w.visit(elements[0])
 }
@@ -323,6 +349,7 @@ func (w *Walk) visit(e Element) Step {
 		return Step{Action: Release, End: runaway}
 	}
 	w.address, w.passed, w.forking = e.ID, nil, false
+	w.bond = nil
 	if end, ok := e.ID.End(); ok {
 		return w.end(end)
 	}
@@ -335,7 +362,7 @@ func (w *Walk) visit(e Element) Step {
 	if e.ID == Contacts {
 		return w.inTurn(w.contacts)
 	}
-	return w.resolve()
+	return w.admit()
 }
 
 // inTurn walks addresses in the place of the one in hand.
@@ -343,13 +370,15 @@ func (w *Walk) inTurn(addresses []Address) Step {
 	if len(addresses) == 0 {
 		return w.follow(Failure, Step{Action: Release, End: End{Status: 404}})
 	}
-	return w.Enter(InTurn(addresses...))
+	graph := InTurn(addresses...)
+	graph.Policy = w.Policy()
+	return w.Enter(graph)
 }
 
 // end finishes the graph that holds an End. To a graph outside it, that is the destination's outcome.
 //
 // A redirection goes to a graph outside that has an edge for one. Else it is walked here, if the caller
-// cannot take it, the call is metered, or a graph outside has more to try.
+// cannot take it, the call is metered, a policy keeps it, or a graph outside has more to try.
 func (w *Walk) end(end End) Step {
 	outside := w.frames[:max(len(w.frames)-1, 0)]
 	if p := w.previous; end.Previous && p.known {
@@ -361,13 +390,14 @@ func (w *Walk) end(end End) Step {
 		if i := slices.Index(end.Contacts, Contacts); i >= 0 {
 			end.Contacts = slices.Replace(end.Contacts, i, i+1, w.contacts...)
 		}
+		kept := w.keepsRedirection(end.Contacts)
 		if slices.ContainsFunc(outside, frame.catches) {
 			w.settle(ResultFailed)
 			w.frames = outside
 			step, _ := w.redirected(end.Contacts, Step{Action: Release, End: End{Status: 404}})
 			return step
 		}
-		if !w.Redirects || w.Metered() || len(end.Contacts) == 0 || slices.ContainsFunc(outside, frame.hasMore) {
+		if !w.Redirects || kept || w.Metered() || len(end.Contacts) == 0 || slices.ContainsFunc(outside, frame.hasMore) {
 			return w.inTurn(end.Contacts)
 		}
 	}
@@ -394,7 +424,10 @@ func (w *Walk) resolve() Step {
 			return w.follow(Failure, Step{Action: Release, End: runaway})
 		}
 		w.passed = append(w.passed, invocation)
-		return Step{Action: Invoke, Invocation: invocation, Address: w.address, Via: via, Parallel: w.parallel}
+		return Step{
+			Action: Invoke, Invocation: invocation, Address: w.address, Via: via, Parallel: w.parallel,
+			Diverted: w.Diverted(),
+		}
 	}
 	return w.inherit(Step{Action: Ring, Address: w.address, Via: w.via()})
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/api"
-	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/console"
 	"github.com/ginway/ginway/internal/database"
@@ -111,13 +110,12 @@ func (s *SCP) equip(ctx context.Context) (err error) {
 	if n.Features, err = feature.Open(ctx, p.Database, p.Subscribers, n.Plan, p.API, n.Settings.Features.Interactions); err != nil {
 		return err
 	}
-	if n.Classes, err = class.Open(ctx, p.Database); err != nil {
-		return err
-	}
-	n.Features.Classes = n.Classes
-	p.Subscribers.HasClass = func(name string) bool { return n.Classes.Get(name) != nil }
 	if n.Fetch = (&fetch.Client{Allow: n.Settings.Calendars.Allow}); p.Config.SIP != nil {
 		n.Registrations = func(id subscriber.ID) []subscriber.Phone { return p.Switch.Registrations(id, math.MaxInt) }
+	}
+	err = s.openClasses(ctx)
+	if err != nil {
+		return err
 	}
 	err = s.openCallbacks(ctx)
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/database"
 	"github.com/ginway/ginway/internal/loop"
@@ -38,6 +39,7 @@ type Parts struct {
 	TCAP        *tcap.Endpoint
 	Database    *database.DB
 	Subscribers *subscriber.Directory
+	Classes     *class.Classes
 	// OnCall takes the record of each call that ends. It must not block.
 	OnCall func(*record.Call)
 	Load   *overload.Meter
@@ -77,7 +79,7 @@ func New(ctx context.Context, parts Parts) (*Switch, error) {
 	}
 	s.calls = &call.Switch{
 		Loop: s.loop, Plan: c.Numbering, Limits: c.Calls, Services: parts.Services, Subscribers: parts.Subscribers,
-		OnEnd: parts.OnCall, Overloaded: parts.Load.Overloaded,
+		Classes: parts.Classes, OnEnd: parts.OnCall, Overloaded: parts.Load.Overloaded,
 		Router: call.Router{Routes: c.Routes, Trunks: map[string]call.Trunk{}, Silence: sipleg.Silence},
 	}
 	if c.ENUM != nil {

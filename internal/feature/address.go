@@ -1,7 +1,6 @@
 package feature
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
@@ -57,58 +56,6 @@ func (s *Set) CheckAddresses(field string, list *[]gin.Address) error {
 func (s *Set) Is(owner *subscriber.Subscriber, a gin.Address) bool {
 	found := s.Subscribers.Find(s.Plan.Parse(string(a)))
 	return found != nil && found.ID == owner.ID
-}
-
-// numberPattern matches a pattern for numbers, which people write with dashes and brackets too.
-var numberPattern = regexp.MustCompile(`^\+?[0-9*? ().-]+$`)
-
-// CheckPatterns writes each pattern as calls are matched against it: a whole number in E.164, and an
-// address without its scheme.
-func (s *Set) CheckPatterns(field string, list []string) error {
-	for i, text := range list {
-		if text = strings.TrimSpace(text); numberPattern.MatchString(text) && strings.ContainsAny(text, "*?") {
-			text = strings.NewReplacer("(", "", ")", "", ".", "", "-", "", " ", "").Replace(text)
-			if rest, ok := strings.CutPrefix(text, string(s.Plan.InternationalPrefix)); ok && s.Plan.InternationalPrefix != "" {
-				text = "+" + rest
-			}
-		} else if to := s.Plan.Parse(text); !to.IsZero() {
-			text = to.Party().String()
-		}
-		list[i] = text
-	}
-	patterns, err := number.ParsePatterns(list)
-	if err != nil {
-		return refusal.Invalid(field, "%v", err)
-	}
-	for i, p := range patterns {
-		list[i] = string(p)
-	}
-	return nil
-}
-
-// Matches reports whether any of some checked patterns matches any way to write an address.
-func (s *Set) Matches(patterns []string, a number.Address) bool {
-	spellings := s.spellings(a)
-	return slices.ContainsFunc(patterns, func(p string) bool { return slices.ContainsFunc(spellings, number.Pattern(p).Matches) })
-}
-
-// spellings returns an address as it is, with its host, as its subscriber's ID and number, and as a
-// national number.
-func (s *Set) spellings(a number.Address) []number.Address {
-	all := []number.Address{a}
-	if a.Host != "" {
-		hostPort, _, _ := strings.Cut(a.Host, ";")
-		host, _, _ := strings.Cut(hostPort, ":")
-		all = append(all, number.Address{Dialled: a.User() + "@" + hostPort}, number.Address{Dialled: a.User() + "@" + host})
-	}
-	if own := s.Subscribers.Find(a); own != nil {
-		a = own.Address()
-		all = append(all, a, number.Address{Dialled: string(own.ID)})
-	}
-	if national, ok := strings.CutPrefix(string(a.Number), "+"+string(s.Plan.CountryCode)); ok && s.Plan.CountryCode != "" {
-		all = append(all, number.Address{Dialled: string(s.Plan.NationalPrefix) + national})
-	}
-	return all
 }
 
 // Forwards returns addresses as the forwards of a Use. It leaves out the empty ones.

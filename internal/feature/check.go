@@ -13,7 +13,7 @@ import (
 // A Finding is an interaction among a subscriber's features, or between theirs and others'.
 type Finding struct {
 	Subscriber subscriber.ID `json:"subscriber"`
-	Kind       string        `json:"kind" enum:"pair,loop,unreachable,starved,barred"`
+	Kind       string        `json:"kind" enum:"pair,loop,unreachable,starved,barred,class"`
 	Verdict    Verdict       `json:"verdict" enum:"ordered,warning,refused"`
 	// First and Second are the features concerned. If the verdict is Ordered, First wins.
 	First  Category `json:"first"`
@@ -41,7 +41,14 @@ func (f Finding) refusal() error {
 }
 
 // Check returns the findings on one subscriber.
-func (s *Set) Check(owner *subscriber.Subscriber) []Finding { return s.check(owner, s.uses(owner.ID)) }
+func (s *Set) Check(owner *subscriber.Subscriber) []Finding {
+	all := s.table.Get(string(owner.ID))
+	findings := s.check(owner, s.usesOf(all))
+	for _, k := range s.kinds {
+		findings = append(findings, k.classFindings(owner, all)...)
+	}
+	return findings
+}
 
 // checkAll returns the findings on everyone.
 func (s *Set) checkAll() []Finding {

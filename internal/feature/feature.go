@@ -4,11 +4,10 @@ package feature
 
 import (
 	"context"
-	"database/sql"
 	"embed"
 	"encoding/json"
-	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -26,6 +25,10 @@ type Call struct {
 	// Owner is whose feature it is: the caller's or the called subscriber's.
 	Owner    *subscriber.Subscriber
 	From, To number.Address
+	// BySubscriber says that the subscriber wrote the script that runs, and not the operator.
+	BySubscriber bool
+
+	policy gin.Policy
 }
 
 // ShownCaller returns the caller as the called subscriber may be told of them.
@@ -72,16 +75,45 @@ type Kind[T any] struct {
 	// Boxes says what it does in a call, by the category whose place that takes. A box is invoked only
 	// for a subscriber whose settings have a Use of its category.
 	Boxes Boxes[T]
+	// Destinations lists where settings can send a call. It is nil for a kind that sends none anywhere else.
+	Destinations func(*T) []Destination
+	// Script says that the settings can find further destinations during a call, so they have one author as a whole.
+	Script bool
+	Keeper Keeper
 
 	set *Set
+}
+
+// A Keeper is whose settings a kind holds.
+type Keeper uint8
+
+// The keepers. Most kinds are shared. Screening has one kind for the operator's list and one for the subscriber's.
+const (
+	Shared Keeper = iota
+	KeptByOperator
+	KeptBySubscriber
+)
+
+// A kind is a Kind, whatever the type of its settings.
+type kind struct {
+	name          string
+	keeper        Keeper
+	uses          func(*settings) []Use
+	classFindings func(*subscriber.Subscriber, *settings) []Finding
 }
 
 // Boxes are a kind's parts in a call.
 type Boxes[T any] map[Category]func(context.Context, *Call, *T) (gin.Response, error)
 
+// A box is a kind's part in a call. A category has two if the operator and the subscriber each have a list.
+type box func(context.Context, *Call, *settings) (gin.Response, error)
+
 // settings is one subscriber's: each kind's JSON by its name, and what has been read of that.
 type settings struct {
-	Kinds  map[string]json.RawMessage `json:"kinds"`
+	Kinds map[string]json.RawMessage `json:"kinds"`
+	// Authors holds who set the destinations, by the names of the kinds.
+	Authors map[string]authors `json:"authors,omitempty"`
+
 	parsed sync.Map
 	uses   []Use
 	once   sync.Once
@@ -89,15 +121,14 @@ type settings struct {
 
 // A Set is a node's features, and everyone's settings.
 type Set struct {
-	Plan        number.Plan
-	Subscribers *subscriber.Directory
-	Classes     *class.Classes
+	class.Matcher
+	Classes *class.Classes
 
 	api      *api.API
 	table    *database.Table[settings]
 	verdicts map[pair]Rule
-	kinds    map[string]func(*settings) []Use
-	boxes    Boxes[settings]
+	kinds    []kind // in the order of their names
+	boxes    map[Category][]box
 }
 
 //go:embed migrations
@@ -105,7 +136,7 @@ var migrations embed.FS
 
 // Open returns a set with no kinds yet. overrides replace the built-in verdicts on their pairs.
 func Open(ctx context.Context, db *database.DB, subscribers *subscriber.Directory, plan number.Plan, a *api.API, overrides []Rule) (s *Set, err error) {
-	s = &Set{Plan: plan, Subscribers: subscribers, api: a, kinds: map[string]func(*settings) []Use{}, boxes: Boxes[settings]{}}
+	s = &Set{Matcher: class.Matcher{Plan: plan, Subscribers: subscribers}, api: a, boxes: map[Category][]box{}}
 	if s.verdicts, err = verdictsWith(overrides); err != nil {
 		return nil, err
 	}
@@ -120,22 +151,53 @@ func Open(ctx context.Context, db *database.DB, subscribers *subscriber.Director
 	return s, nil
 }
 
+// UseClasses gives the set the classes of service, and them its bars. Call it before any kind is added.
+func (s *Set) UseClasses(classes *class.Classes) {
+	s.Classes = classes
+	classes.Bars = func(owner *subscriber.Subscriber, to number.Address) bool {
+		return slices.ContainsFunc(s.uses(owner.ID), func(u Use) bool { return u.Bars != nil && u.Bars(to) })
+	}
+}
+
 // Add makes a kind part of a set, with the routes for its settings unless it has no Summary.
 func (k *Kind[T]) Add(s *Set) *Kind[T] {
 	k.set = s
-	s.kinds[k.Name] = func(all *settings) []Use {
-		if v := k.of(all); v != nil {
-			return k.Uses(v)
-		}
-		return nil
+	s.kinds = append(s.kinds, kind{name: k.Name, keeper: k.Keeper, uses: k.usesIn, classFindings: k.classFindings})
+	slices.SortFunc(s.kinds, func(a, b kind) int { return strings.Compare(a.name, b.name) })
+	for category := range k.Boxes {
+		s.boxes[category] = append(s.boxes[category], k.box(category))
 	}
-	for category, box := range k.Boxes {
-		s.boxes[category] = func(ctx context.Context, c *Call, all *settings) (gin.Response, error) { return box(ctx, c, k.of(all)) }
+	if k.Keeper != KeptByOperator {
+		s.Classes.Features = append(s.Classes.Features, k.Name)
 	}
 	if k.Summary != "" {
 		k.routes()
 	}
 	return k
+}
+
+func (k *Kind[T]) usesIn(all *settings) []Use {
+	if v := k.of(all); v != nil {
+		return k.Uses(v)
+	}
+	return nil
+}
+
+// box returns the kind's part in a call for one category.
+func (k *Kind[T]) box(category Category) box {
+	invoke := k.Boxes[category]
+	return func(ctx context.Context, c *Call, all *settings) (gin.Response, error) {
+		v := k.of(all)
+		if v == nil {
+			return gin.Response{}, nil
+		}
+		if k.Destinations != nil {
+			who := all.Authors[k.Name]
+			c.BySubscriber = who[wholeScript] == bySubscriber
+			c.policy = k.policy(c.Owner, c.To, who.chose)
+		}
+		return invoke(ctx, c, v)
+	}
 }
 
 func (k *Kind[T]) of(all *settings) *T {
@@ -159,46 +221,11 @@ func (s *Set) usesOf(all *settings) []Use {
 		return nil
 	}
 	all.once.Do(func() {
-		for _, name := range slices.Sorted(maps.Keys(all.Kinds)) {
-			if uses := s.kinds[name]; uses != nil {
-				all.uses = append(all.uses, uses(all)...)
-			}
+		for _, k := range s.kinds {
+			all.uses = append(all.uses, k.uses(all)...)
 		}
 	})
 	return all.uses
-}
-
-// Save stores a subscriber's settings, or removes them if v is nil, and returns what there is to say
-// about their features. Settings that bring in a new refused interaction are not stored.
-func (k *Kind[T]) Save(ctx context.Context, id string, v *T) (findings []Finding, err error) {
-	s := k.set
-	owner, err := s.Subscribers.Need(id)
-	if err == nil && v != nil && k.Check != nil {
-		err = k.Check(owner, v)
-	}
-	if err != nil {
-		return nil, err
-	}
-	err = s.table.Update(ctx, func(*sql.Tx) (database.Changes[settings], error) {
-		old, next := s.table.Get(string(owner.ID)), &settings{Kinds: map[string]json.RawMessage{}}
-		if old != nil {
-			maps.Copy(next.Kinds, old.Kinds)
-		}
-		if delete(next.Kinds, k.Name); v != nil && len(k.Uses(v)) > 0 {
-			if next.Kinds[k.Name], err = json.Marshal(v); err != nil {
-				return nil, err
-			}
-		}
-		before := s.check(owner, s.usesOf(old))
-		findings = s.check(owner, s.usesOf(next))
-		for _, f := range findings {
-			if f.Verdict == Refused && !slices.Contains(before, f) {
-				return nil, f.refusal()
-			}
-		}
-		return database.Changes[settings]{string(owner.ID): next}, nil
-	})
-	return findings, err
 }
 
 // A Box is one feature's part in a call, as a GIN service.
@@ -246,6 +273,20 @@ func (b Box) Invoke(ctx context.Context, r gin.Request) (gin.Response, error) {
 	if c.Owner = owner; all == nil || b.set.Plan.IsEmergency(c.To) {
 		return gin.Response{}, nil
 	}
-	response, err := b.set.boxes[b.Category](ctx, c, all)
-	return b.set.LeaveOutVoicemail(c, response), err
+	for _, box := range b.set.boxes[b.Category] {
+		response, err := box(ctx, c, all)
+		if err != nil || len(response.Elements) > 0 || response.Note != "" {
+			return b.set.Finish(c, response), err
+		}
+	}
+	return gin.Response{}, nil
+}
+
+// Finish makes a graph of a subscriber's feature ready for the walk, which will hold it to their class.
+func (s *Set) Finish(c *Call, r gin.Response) gin.Response {
+	r = s.leaveOutVoicemail(c, r)
+	if len(r.Elements) > 0 {
+		r.Policy = c.policy
+	}
+	return r
 }

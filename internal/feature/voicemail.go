@@ -4,17 +4,18 @@ import (
 	"slices"
 
 	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/internal/class"
 )
 
 // LeftOutHost is that of the address which takes the place of voicemail in a parallel ring. Its service
 // refuses the call, so the graph goes on as if nobody had answered.
-const LeftOutHost = "voicemail.invalid"
+const LeftOutHost = class.LeftOutHost
 
 const leftOut gin.Address = "sip:left-out@" + LeftOutHost
 
-// LeaveOutVoicemail keeps a subscriber's voicemail, which answers at once, out of the parallel rings in a
+// leaveOutVoicemail keeps a subscriber's voicemail, which answers at once, out of the parallel rings in a
 // graph of their own. Nobody else's graph is touched, since a subscriber can name any address as voicemail.
-func (s *Set) LeaveOutVoicemail(c *Call, r gin.Response) gin.Response {
+func (s *Set) leaveOutVoicemail(c *Call, r gin.Response) gin.Response {
 	if !c.Parallel && !slices.ContainsFunc(r.Elements, func(e gin.Element) bool { return len(e.Also) > 0 }) {
 		return r
 	}

@@ -56,6 +56,8 @@ type Entry struct {
 	Zone  Zone
 	// Alias says that the service's answers are no forwards.
 	Alias bool
+	// DialledOnly is that of gin.Invocation.
+	DialledOnly bool
 	// Exclusive says that a call which is dialled to a number that the service claims passes no other service
 	// there, because it has passed them on its way. It is for the number zone.
 	Exclusive bool

@@ -53,6 +53,9 @@ func Install(ctx context.Context, node *service.Node) (err error) {
 		Uses: func(s *calendarSettings) []feature.Use {
 			return []feature.Use{{Category: feature.Calendar, Forwards: feature.Forwards(false, slices.Concat(s.Busy, s.Free)...)}}
 		},
+		Destinations: func(s *calendarSettings) []feature.Destination {
+			return append(feature.Destinations("free", s.Free...), feature.Destinations("busy", s.Busy...)...)
+		},
 		Boxes: feature.Boxes[calendarSettings]{feature.Calendar: f.route},
 	}).Add(node.Features)
 	f.routes()

@@ -44,7 +44,7 @@ type interpreter struct {
 func Install(_ context.Context, node *service.Node) error {
 	in := &interpreter{node: node}
 	in.kind = (&feature.Kind[settings]{
-		Name: "cpl", Check: in.check, Uses: in.uses,
+		Name: "cpl", Check: in.check, Uses: in.uses, Destinations: in.destinations, Script: true,
 		Boxes: feature.Boxes[settings]{feature.IncomingScript: in.incoming, feature.OutgoingScript: in.outgoing},
 	}).Add(node.Features)
 	// It is the first in its zone, so that no screening takes its addresses for destinations.
@@ -87,6 +87,17 @@ func (in *interpreter) uses(s *settings) (all []feature.Use) {
 	}
 	if a := parsed.outgoing; a != nil {
 		all = append(all, feature.Use{Category: feature.OutgoingScript, Dead: a.deadBranches()})
+	}
+	return all
+}
+
+// destinations lists the locations that a script names. Those of its look-ups are known only in a call.
+func (in *interpreter) destinations(s *settings) (all []feature.Destination) {
+	parsed := in.script(s, time.UTC)
+	for _, a := range []*action{parsed.incoming, parsed.outgoing} {
+		if a != nil {
+			all = append(all, feature.Destinations("script", a.places...)...)
+		}
 	}
 	return all
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/feature"
 	"github.com/ginway/ginway/internal/fetch"
 	"github.com/ginway/ginway/internal/number"
@@ -85,7 +86,7 @@ func (w *callWorld) merge(all []gin.Address) []gin.Address {
 func (w *callWorld) later(resume func(context.Context) gin.Response) gin.Address {
 	return w.shelf.later(func(ctx context.Context, dryRun bool) gin.Response {
 		w.resumedForReal.Store(!dryRun)
-		return w.node.Features.LeaveOutVoicemail(w.call, resume(ctx))
+		return w.node.Features.Finish(w.call, resume(ctx))
 	})
 }
 
@@ -117,7 +118,7 @@ func (w *callWorld) mail(m *mailTo) {
 		w.node.Mail(outbox.Mail{
 			Key:        fmt.Sprint(cmp.Or(c.CallID, rand.Text()), "/", c.Owner.ID, "/", w.effects.Load()),
 			Owner:      string(c.Owner.ID),
-			ByOperator: true,
+			ByOperator: !c.BySubscriber,
 			To:         to,
 			Subject:    m.subjectFor(c),
 			Body:       m.bodyFor(c),
@@ -135,7 +136,7 @@ func (w *callWorld) log(l *logEntry) {
 }
 
 // resumeHost is that of the addresses where a script goes on.
-const resumeHost = "cpl.invalid"
+const resumeHost = class.ResumeHost
 
 // A shelf holds the rests of scripts by secret names. It cannot know when a call has ended, so it keeps the
 // latest shelfSize at least, and at most twice that.

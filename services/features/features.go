@@ -16,7 +16,7 @@ type features struct {
 	*feature.Set
 	node *service.Node
 
-	outgoing, incoming      *feature.Kind[screening]
+	outgoing, incoming      lists
 	anonymous, doNotDisturb *feature.Kind[toggle]
 	speedDial               *feature.Kind[speedDial]
 	callingName             *feature.Kind[callingName]
@@ -28,6 +28,7 @@ type features struct {
 // Install adds the features to a node, and gives every feature its place in a call.
 func Install(ctx context.Context, node *service.Node) error {
 	f := &features{Set: node.Features, node: node}
+	f.addDiallingClass()
 	f.addScreening()
 	f.addForwarding()
 	f.addNames()

@@ -49,6 +49,12 @@ func (s *forward) uses() []feature.Use {
 	}, func(u feature.Use) bool { return u.Forwards == nil })
 }
 
+func (s *forward) destinations() []feature.Destination {
+	return slices.Concat(
+		feature.Destinations("always", s.Always), feature.Destinations("busy", s.Busy),
+		feature.Destinations("no_answer", s.NoAnswer), feature.Destinations("unreachable", s.Unreachable))
+}
+
 // conditional gives one graph for all three conditions, so that one forward's target cannot set off
 // another. Whichever of their boxes is nearest the line gives it, and the others are transparent.
 func (f *features) conditional(own feature.Category) func(context.Context, *feature.Call, *forward) (gin.Response, error) {
@@ -82,6 +88,7 @@ func (f *features) hasNoPhone(c *feature.Call) bool {
 func (f *features) addForwarding() {
 	f.forward = (&feature.Kind[forward]{
 		Name: "forward", Summary: "Forward a subscriber's calls", Uses: (*forward).uses,
+		Destinations: (*forward).destinations,
 		Check: func(_ *subscriber.Subscriber, s *forward) error {
 			return cmp.Or(f.CheckAddress("always", &s.Always), f.CheckAddress("busy", &s.Busy), f.CheckAddress("no_answer", &s.NoAnswer),
 				f.CheckAddress("unreachable", &s.Unreachable), checkSeconds(s.Seconds))
@@ -97,6 +104,7 @@ func (f *features) addForwarding() {
 
 	f.voicemail = (&feature.Kind[voicemail]{
 		Name: string(feature.Voicemail), Summary: "Give a subscriber's calls a last destination",
+		Destinations: func(s *voicemail) []feature.Destination { return feature.Destinations("to", s.To) },
 		Check: func(_ *subscriber.Subscriber, s *voicemail) error {
 			return cmp.Or(f.CheckAddress("to", &s.To), checkSeconds(s.Seconds))
 		},

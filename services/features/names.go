@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 
@@ -87,6 +88,9 @@ func (f *features) nameCaller(_ context.Context, c *feature.Call, s *callingName
 func (f *features) addNames() {
 	f.speedDial = (&feature.Kind[speedDial]{
 		Name: string(feature.SpeedDial), Summary: "Give a subscriber short codes", Check: f.checkSpeedDial,
+		Destinations: func(s *speedDial) []feature.Destination {
+			return feature.Destinations("codes", slices.Sorted(maps.Values(s.Codes))...)
+		},
 		Uses: func(s *speedDial) []feature.Use { return one(feature.SpeedDial, len(s.Codes) > 0) },
 		Boxes: feature.Boxes[speedDial]{feature.SpeedDial: func(_ context.Context, c *feature.Call, s *speedDial) (r gin.Response, _ error) {
 			if to := s.Codes[c.To.Dialled]; to != "" {

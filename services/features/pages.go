@@ -12,6 +12,7 @@ import (
 	"github.com/ginway/ginway/internal/console"
 	"github.com/ginway/ginway/internal/feature"
 	"github.com/ginway/ginway/internal/refusal"
+	"github.com/ginway/ginway/internal/subscriber"
 )
 
 //go:embed pages
@@ -21,18 +22,37 @@ type view struct {
 	Findings                []feature.Finding
 	Forward                 *forward
 	Voicemail               *voicemail
-	Outgoing, Incoming      *screening
+	Outgoing, Incoming      listsView
 	Anonymous, DoNotDisturb bool
 	CallingName             bool
 	Codes, Names            []string
 	Declared                map[feature.Category]bool
 }
 
+// listsView shows the two screening lists of one direction.
+type listsView struct{ Operators, Own *screening }
+
+func (l lists) view(id subscriber.ID) listsView {
+	return listsView{cmp.Or(l.operators.Get(id), &screening{}), cmp.Or(l.own.Get(id), &screening{})}
+}
+
+// saveForm saves the list of whoever is logged in.
+func (l lists) saveForm(r *console.Request) (string, error) {
+	if r.User.Is(console.Operator) {
+		return saving(l.operators, readScreening)(r)
+	}
+	return saving(l.own, readScreening)(r)
+}
+
+func readScreening(r *console.Request) (screening, error) {
+	return screening{r.Lines("block"), r.Lines("allow")}, nil
+}
+
 func (f *features) view(r *console.Request) (view, error) {
 	id := r.Subscriber.ID
 	v := view{
 		Findings: f.Check(r.Subscriber), Forward: cmp.Or(f.forward.Get(id), &forward{}), Voicemail: cmp.Or(f.voicemail.Get(id), &voicemail{}),
-		Outgoing: cmp.Or(f.outgoing.Get(id), &screening{}), Incoming: cmp.Or(f.incoming.Get(id), &screening{}),
+		Outgoing: f.outgoing.view(id), Incoming: f.incoming.view(id),
 		Anonymous: f.anonymous.Get(id) != nil, DoNotDisturb: f.doNotDisturb.Get(id) != nil, CallingName: f.callingName.Get(id) != nil,
 		Codes: asLines(cmp.Or(f.speedDial.Get(id), &speedDial{}).Codes), Names: asLines(cmp.Or(f.callingName.Get(id), &callingName{}).Names),
 		Declared: map[feature.Category]bool{},
@@ -83,13 +103,12 @@ func saving[T any](kind *feature.Kind[T], read func(*console.Request) (T, error)
 
 func (f *features) addPages() {
 	address := func(r *console.Request, field string) gin.Address { return gin.Address(r.Text(field)) }
-	readScreening := func(r *console.Request) (screening, error) { return screening{r.Lines("block"), r.Lines("allow")}, nil }
 	readToggle := func(r *console.Request) (toggle, error) { return toggle{new(r.Text("on") != "")}, nil }
 	f.node.Console.AddTab(console.Link{Label: "Features", Path: "/features", Rank: 20})
 	console.Page[view]{
 		Path: "/console/subscribers/{id}/features", Role: console.Subscriber, Files: pages, File: "features.html", View: f.view,
 		Actions: map[string]console.Action{
-			"outgoing-screening": saving(f.outgoing, readScreening), "incoming-screening": saving(f.incoming, readScreening),
+			"outgoing-screening": f.outgoing.saveForm, "incoming-screening": f.incoming.saveForm,
 			"anonymous-rejection": saving(f.anonymous, readToggle), "do-not-disturb": saving(f.doNotDisturb, readToggle),
 			"forward": saving(f.forward, func(r *console.Request) (forward, error) {
 				n, err := secondsOf(r)

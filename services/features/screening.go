@@ -28,38 +28,54 @@ func (f *features) checkScreening(_ *subscriber.Subscriber, s *screening) error 
 	return cmp.Or(f.CheckPatterns("block", s.Block), f.CheckPatterns("allow", s.Allow))
 }
 
-func (f *features) bars(s *screening, a number.Address) bool {
-	return f.Matches(s.Block, a) && !f.Matches(s.Allow, a)
+// lists holds the two lists of one direction. Either bars a call, whatever the other allows.
+type lists struct{ operators, own *feature.Kind[screening] }
+
+// addLists adds a kind as the operator's list, and a copy of it as the subscriber's own.
+func (f *features) addLists(kind feature.Kind[screening]) lists {
+	kind.Check = f.checkScreening
+	own := kind
+	own.Name = "own-" + kind.Name
+	own.Summary += ", by their own list"
+	own.Keeper = feature.KeptBySubscriber
+	kind.Keeper = feature.KeptByOperator
+	return lists{kind.Add(f.Set), own.Add(f.Set)}
+}
+
+func (f *features) outgoingUses(s *screening) []feature.Use {
+	uses := one(feature.OutgoingScreening, len(s.Block) > 0)
+	for i := range uses {
+		uses[i].Bars = func(a number.Address) bool { return f.Blocks(s.Block, s.Allow, a) && !f.Plan.IsEmergency(a) }
+	}
+	return uses
+}
+
+func (f *features) screenOutgoing(_ context.Context, c *feature.Call, s *screening) (gin.Response, error) {
+	if !f.Blocks(s.Block, s.Allow, c.To) {
+		return gin.Response{}, nil
+	}
+	return refuse(403, 21, "Call barred", fmt.Sprintf("%s may not call %s", c.Owner.ID, c.To))
+}
+
+// screenIncoming goes by the caller's number even if it is withheld.
+func (f *features) screenIncoming(_ context.Context, c *feature.Call, s *screening) (gin.Response, error) {
+	if !f.Matches(s.Block, c.From) || f.Matches(s.Allow, c.From) {
+		return gin.Response{}, nil
+	}
+	return refuse(403, 21, "Call barred", fmt.Sprintf("%s takes no calls from this caller", c.Owner.ID))
 }
 
 func (f *features) addScreening() {
-	f.outgoing = (&feature.Kind[screening]{
-		Name: string(feature.OutgoingScreening), Summary: "Bar a subscriber from calling some addresses", Check: f.checkScreening,
-		Uses: func(s *screening) []feature.Use {
-			uses := one(feature.OutgoingScreening, len(s.Block) > 0)
-			for i := range uses {
-				uses[i].Bars = func(a number.Address) bool { return f.bars(s, a) && !f.Plan.IsEmergency(a) }
-			}
-			return uses
-		},
-		Boxes: feature.Boxes[screening]{feature.OutgoingScreening: func(_ context.Context, c *feature.Call, s *screening) (gin.Response, error) {
-			if !f.bars(s, c.To) {
-				return gin.Response{}, nil
-			}
-			return refuse(403, 21, "Call barred", fmt.Sprintf("%s may not call %s", c.Owner.ID, c.To))
-		}},
-	}).Add(f.Set)
-
-	f.incoming = (&feature.Kind[screening]{
-		Name: string(feature.IncomingScreening), Summary: "Bar some callers from reaching a subscriber", Check: f.checkScreening,
-		Uses: func(s *screening) []feature.Use { return one(feature.IncomingScreening, len(s.Block) > 0) },
-		Boxes: feature.Boxes[screening]{feature.IncomingScreening: func(_ context.Context, c *feature.Call, s *screening) (gin.Response, error) {
-			if !f.bars(s, c.From) { // withholding a number does not get it past
-				return gin.Response{}, nil
-			}
-			return refuse(403, 21, "Call barred", fmt.Sprintf("%s takes no calls from this caller", c.Owner.ID))
-		}},
-	}).Add(f.Set)
+	f.outgoing = f.addLists(feature.Kind[screening]{
+		Name: string(feature.OutgoingScreening), Summary: "Bar a subscriber from calling some addresses",
+		Uses:  f.outgoingUses,
+		Boxes: feature.Boxes[screening]{feature.OutgoingScreening: f.screenOutgoing},
+	})
+	f.incoming = f.addLists(feature.Kind[screening]{
+		Name: string(feature.IncomingScreening), Summary: "Bar some callers from reaching a subscriber",
+		Uses:  func(s *screening) []feature.Use { return one(feature.IncomingScreening, len(s.Block) > 0) },
+		Boxes: feature.Boxes[screening]{feature.IncomingScreening: f.screenIncoming},
+	})
 
 	f.anonymous = (&feature.Kind[toggle]{
 		Name: string(feature.AnonymousRejection), Summary: "Refuse callers who withhold their number",

@@ -68,7 +68,9 @@ func Install(ctx context.Context, node *service.Node) (err error) {
 	votes := node.Monitor.Counter("votes_total", "Votes by their verdict.", "verdict")
 	s.votes = monitor.Cached(func(v verdict) prometheus.Counter { return votes.WithLabelValues(string(v)) })
 	node.OnClose(s.box.close)
-	node.Add(service.Entry{Name: Name, Service: s, Queue: s.queue, Zone: service.NumberZone, Claims: s.claims})
+	node.Add(service.Entry{
+		Name: Name, Service: s, Queue: s.queue, Zone: service.NumberZone, Claims: s.claims, DialledOnly: true,
+	})
 	s.queries = node.Monitor.Counter("poll_queries_total", "Queries for the results that viewers are shown.").WithLabelValues()
 	s.routes(node.API)
 	s.addPages()
@@ -106,12 +108,13 @@ const (
 	closed        verdict = "poll closed"
 	repeated      verdict = "repeat vote"
 	noCaller      verdict = "caller has no number"
+	diverted      verdict = "diverted call"
 )
 
 // ends holds where each verdict sends a call.
 var ends = func() map[verdict]gin.Address {
 	all := map[verdict]gin.Address{counted: gin.End{Status: 603, Cause: 16, Text: "Vote counted", Play: "vote-counted"}.Address()}
-	for _, v := range []verdict{unknownPoll, unknownOption, notOpenYet, closed, repeated, noCaller} {
+	for _, v := range []verdict{unknownPoll, unknownOption, notOpenYet, closed, repeated, noCaller, diverted} {
 		all[v] = gin.End{Status: 603, Cause: 21, Text: "Null vote: " + string(v), Play: "vote-refused"}.Address()
 	}
 	return all
@@ -180,6 +183,10 @@ func (s *televote) ballotFor(r *gin.Request) *ballot {
 	b := &ballot{votes: 1, poll: p.ID, at: now, network: networkOf(r), repeat: p.Repeat, verdict: p.judge(option, voter, now)}
 	if option != nil {
 		b.option = fold(option.ID)
+	}
+	if r.Diverted { // the caller did not choose this, so the ledger notes neither them nor the call
+		b.verdict = diverted
+		return b
 	}
 	if voter != "" {
 		b.voter = s.hasher.digest(p.ID, voter)

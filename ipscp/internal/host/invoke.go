@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ginway/ginway/gin"
+	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/loop"
 )
@@ -83,7 +84,9 @@ func (s webService) Invoke(ctx context.Context, r gin.Request) (gin.Response, er
 	if s.host.yieldsToCallback(s.entry, &r) {
 		return gin.Response{}, nil
 	}
-	return s.host.invoke(ctx, s.entry, r)
+	r.Diverted = s.entry.DialledOnly && s.host.arrivesDiverted(&r)
+	response, err := s.host.invoke(ctx, s.entry, r)
+	return class.Enforce(response, r.DryRun), err
 }
 
 // Report makes one attempt, and keeps nothing: it is the web client that tries again.

@@ -144,14 +144,16 @@ func (e *entry) claims(caller, called number.Address) bool {
 }
 
 func (e *entry) invocation(address gin.Address) gin.Invocation {
-	return gin.Invocation{Service: e.Name, Called: address, Alias: e.Alias || e.Zone == service.DiallingZone}
+	alias := e.Alias || e.Zone == service.DiallingZone
+	return gin.Invocation{Service: e.Name, Called: address, Alias: alias, DialledOnly: e.DialledOnly}
 }
 
 // invocation names a service in another SCP by its trigger. At an originating point it has no address,
 // so that a call meets the trigger once, wherever the SCP sends it.
 func (h *Host) invocation(t *config.Trigger, address gin.Address) gin.Invocation {
 	if h.config.SCP(t.Service) == nil {
-		return gin.Invocation{Service: t.Service, Called: address}
+		e := h.fixed[t.Service]
+		return gin.Invocation{Service: t.Service, Called: address, DialledOnly: e != nil && e.DialledOnly}
 	}
 	if !t.At.Terminating() {
 		address = ""

@@ -37,7 +37,7 @@ func (p *Parts) subscribers(r *console.Request) (subscribersView, error) {
 func formOf(r *console.Request, id string) subscriber.Form {
 	return subscriber.Form{
 		ID: id, Name: r.Text("name"), Number: r.Text("number"), Password: r.PostFormValue("password"),
-		Zone: r.Text("zone"), Email: r.Text("email"), IMSI: r.Text("imsi"),
+		Zone: r.Text("zone"), Email: r.Text("email"), IMSI: r.Text("imsi"), Class: r.Text("class"),
 	}
 }
 

@@ -41,7 +41,7 @@ type rehearsal struct {
 
 type question struct {
 	gin.Invocation
-	parallel bool
+	parallel, diverted bool
 }
 
 type answer struct {
@@ -72,7 +72,7 @@ func (x *rehearsal) follow(from start, outcomes []gin.Outcome) (w *gin.Walk, s g
 }
 
 func (x *rehearsal) ask(s gin.Step) answer {
-	q := question{s.Invocation, s.Parallel}
+	q := question{s.Invocation, s.Parallel, s.Diverted}
 	a, known := x.answers[q]
 	if !known {
 		r := x.request
@@ -80,6 +80,7 @@ func (x *rehearsal) ask(s gin.Step) answer {
 			r.OriginalCalled = x.request.Called
 			r.Redirecting = s.Via[len(s.Via)-1].From
 		}
+		r.Diverted = s.Diverted
 		caller, called := x.Plan.Parse(string(r.Caller)), x.Plan.Parse(string(r.Called))
 		r.DetectionPoint, _ = x.Host.Point(q.Service, caller, called)
 		a.Response, a.err = x.Host.Invoke(x.ctx, q.Service, r)
@@ -108,6 +109,8 @@ func (x *rehearsal) draw(from start, outcomes []gin.Outcome) *step {
 	possible := []gin.Outcome{gin.Busy, gin.NoAnswer, gin.Failure, gin.NormalTerm}
 	if s.Action == gin.Announce {
 		possible = possible[3:]
+	} else if s.Action == gin.Refused {
+		possible = []gin.Outcome{gin.Failure}
 	} else if x.tellsUnreachable {
 		possible = slices.Insert(possible, 3, gin.Unreachable)
 	}
@@ -159,6 +162,8 @@ func (x *rehearsal) describe(s gin.Step) *step {
 		return &step{Text: "Ring all of these at once" + limit, Class: "outgoing"}
 	case gin.Announce:
 		return &step{Text: "Play " + s.Announcement}
+	case gin.Refused:
+		return &step{Text: "Refuse the destination: " + s.Reason.Error(), Class: "refused"}
 	case gin.Release:
 		return &step{Text: fmt.Sprintf("End the call: %s", cmp.Or(s.End.Text, fmt.Sprint("status ", s.End.Status))), Class: "refused"}
 	default:

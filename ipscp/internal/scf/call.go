@@ -7,6 +7,7 @@ import (
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/inap"
 	"github.com/ginway/ginway/internal/cause"
+	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/dialogue"
 	"github.com/ginway/ginway/internal/loop"
 	"github.com/ginway/ginway/internal/record"
@@ -56,6 +57,8 @@ type call struct {
 	// instruction is the latest Connect or Continue that went with a request for events.
 	instruction inap.Operation
 	charging    charging
+	// hold is the place of the destination in hand in subscribers' counts of calls. It may be nil.
+	hold *class.Hold
 
 	// connected says that the caller is joined to the switch's announcements, and playing is the latest of them.
 	connected bool
@@ -104,6 +107,8 @@ func (c *call) take(step gin.Step) {
 	switch {
 	case step.Action == gin.Invoke:
 		c.invoke(step)
+	case step.Action == gin.Refused:
+		c.passOver(step, step.Reason)
 	case c.catchingUp:
 		c.catchUp(step)
 	case step.Action == gin.Ring || step.Action == gin.Fork:
@@ -119,6 +124,7 @@ func (c *call) take(step gin.Step) {
 
 // next takes the outcome of a destination or a service.
 func (c *call) next(why cause.Cause, o gin.Outcome) {
+	c.releaseHold()
 	c.walk.last = why
 	c.take(c.walk.next(o))
 }
@@ -230,6 +236,7 @@ func (c *call) finish(by record.Side, why cause.Cause) {
 		return
 	}
 	c.endTalk()
+	c.releaseHold()
 	c.timer.Stop()
 	c.state = finished
 	c.active--

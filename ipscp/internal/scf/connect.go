@@ -6,6 +6,7 @@ import (
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/inap"
 	"github.com/ginway/ginway/internal/cause"
+	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/record"
 	"github.com/ginway/ginway/internal/ss7number"
@@ -33,6 +34,10 @@ func (c *call) ring(step gin.Step) {
 	op, why := c.instructionFor(step, to)
 	if op == nil {
 		c.skip(step, ending{why: cause.Of(why), outcome: gin.Failure})
+		return
+	}
+	if err := c.count(step, to); err != nil {
+		c.passOver(step, err)
 		return
 	}
 	c.try(step, to)
@@ -120,7 +125,7 @@ func (c *call) numberFor(step gin.Step) number.Address {
 	// The loan has no limit and asks for no report: this dialogue sees to both.
 	lend := func(to gin.Address, also ...gin.Address) number.Address {
 		element := gin.Element{ID: to, Also: also, CallerName: step.CallerName, RoutingNumber: step.RoutingNumber}
-		return number.Of(c.Pool.lend(element, c.caller, c.Loop.Now()))
+		return number.Of(c.Pool.lend(element, c.walk.current().Policy(), c.caller, c.Loop.Now()))
 	}
 	if step.Action == gin.Fork {
 		return lend(step.Branches[0], step.Branches[1:]...)
@@ -128,6 +133,9 @@ func (c *call) numberFor(step gin.Step) number.Address {
 	to := c.parse(step.Address)
 	if owner := c.Subscribers.Find(to); owner != nil && owner.Number != "" {
 		return owner.Address()
+	}
+	if owner := class.PhoneOwner(c.walk.current().Bonds(), to); owner != nil && !c.Pool.canLend(c.Loop.Now()) {
+		return owner.Address() // and not the digits that their phone has put in its contact
 	}
 	_, _, dialable := c.Config.Numbering.ToNetwork(to)
 	if dialable && (to.Host == "" || !c.Pool.canLend(c.Loop.Now())) {

@@ -84,7 +84,9 @@ func (c *call) arming(ringTime time.Duration) []inap.Arming {
 }
 
 // watchesTalk reports whether the dialogue must last beyond the answer of the destination in hand.
-func (c *call) watchesTalk() bool { return c.isMetered() || c.walk.continues(gin.NormalTerm) }
+func (c *call) watchesTalk() bool {
+	return c.isMetered() || c.hold != nil || c.walk.continues(gin.NormalTerm)
+}
 
 // An ending is how a call ended at a destination.
 type ending struct {

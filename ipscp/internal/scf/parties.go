@@ -137,6 +137,7 @@ func (c *call) request(step gin.Step, traits host.Traits) *gin.Request {
 	r := &gin.Request{
 		Called: step.Invocation.Called, Caller: c.uri(c.caller), CallID: c.id, Withheld: c.record.Withheld,
 		Network: c.record.Network, Parallel: step.Parallel, DryRun: c.isRepeat(traits),
+		Diverted: step.Diverted || isForwarded(op.History),
 	}
 	if traits.Owner == service.Caller { // such a feature finds its subscriber by the caller
 		r.Caller = c.uri(c.query.Caller)

@@ -28,7 +28,9 @@ type Pool struct {
 }
 
 type loan struct {
-	to      gin.Element
+	to gin.Element
+	// policy is that of the graph which named the destination. It may be nil.
+	policy  gin.Policy
 	caller  number.E164
 	expires time.Time
 }
@@ -62,7 +64,7 @@ func (p *Pool) canLend(now time.Time) bool {
 }
 
 // lend returns a number for a caller's destination, or "" if there is none to spare.
-func (p *Pool) lend(to gin.Element, caller number.Address, now time.Time) number.E164 {
+func (p *Pool) lend(to gin.Element, policy gin.Policy, caller number.Address, now time.Time) number.E164 {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	n := p.free(now)
@@ -70,7 +72,7 @@ func (p *Pool) lend(to gin.Element, caller number.Address, now time.Time) number
 		return ""
 	}
 	p.next++
-	p.loans[n] = loan{to, caller.Number, now.Add(loanTime)}
+	p.loans[n] = loan{to, policy, caller.Number, now.Add(loanTime)}
 	return number.E164("+" + strconv.FormatUint(n, 10))
 }
 
@@ -97,5 +99,5 @@ func (p *Pool) Invoke(_ context.Context, r gin.Request) (gin.Response, error) {
 	if !r.DryRun {
 		delete(p.loans, n)
 	}
-	return gin.Response{Elements: []gin.Element{l.to}}, nil
+	return gin.Response{Elements: []gin.Element{l.to}, Policy: l.policy}, nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/cause"
+	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/loop"
 	"github.com/ginway/ginway/internal/number"
@@ -42,7 +43,9 @@ type Switch struct {
 	Limits      config.Calls
 	Services    Services
 	Subscribers *subscriber.Directory
-	Router      Router
+	// Classes is nil in a node with no database.
+	Classes *class.Classes
+	Router  Router
 	// Triggers holds the services that are in another SCP, by the names that Lookup gives them.
 	Triggers map[string]*ssf.Trigger
 	// Announcement returns the dialer that plays one, or nil if there is none of that name.
@@ -68,6 +71,8 @@ type Call struct {
 	disposition disposition
 	// routing is what the called number came with. It may be nil.
 	routing *number.Routing
+	// arrivedDiverted says that the call had been diverted before it came here.
+	arrivedDiverted bool
 	// told says that the caller has heard of progress.
 	told bool
 	// controls counts the SCPs that may still add to the record.
@@ -142,6 +147,7 @@ func (c *Call) start(a *leg.Arrival) {
 	c.pic.Take(bcsm.Route)
 	c.from = a.Caller
 	c.dialled = a.Called
+	c.arrivedDiverted = len(a.Diversions) > 0
 	c.callback = a.Callback
 	walk := gin.NewWalk(c.lookup)
 	walk.Spelt = c.lookupSpelt

@@ -18,8 +18,9 @@ func (w *walker) beginTalk() {
 	}
 }
 
-// endDestination stops the timer and the meter of the destination in hand.
+// endDestination stops the timer and the meter of the destination in hand, and takes it out of the counts of calls.
 func (w *walker) endDestination() {
+	w.hold.Release()
 	w.timer.Stop()
 	if w.talk != nil {
 		w.talk.End(w.Loop.Now())

@@ -13,7 +13,7 @@ func (c *Call) request(step gin.Step, setup *leg.Setup) gin.Request {
 	r := gin.Request{
 		Called: step.Invocation.Called, Caller: c.uri(setup.Caller), CallID: c.callID(),
 		Withheld: setup.Withheld, Network: c.record.Network, Parallel: step.Parallel,
-		Origin: c.origin(step.Invocation.Service, setup),
+		Diverted: c.isDiverted(step, setup), Origin: c.origin(step.Invocation.Service, setup),
 	}
 	if setup.Details != nil {
 		r.Details = *setup.Details

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/cause"
+	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/loop"
 	"github.com/ginway/ginway/internal/number"
@@ -51,8 +52,8 @@ func (c *Call) route(walk *gin.Walk, setup *leg.Setup) leg.Dialer {
 	if s := c.Subscribers.Find(to); s != nil {
 		return c.phones(s)
 	}
-	if phone, ok := c.phoneAt(setup); ok {
-		return c.branch(phone.Name, to, phone.Dial)
+	if dial, isPhone := c.phoneAt(walk, setup); isPhone {
+		return dial
 	}
 	if setup.Hops <= 0 {
 		return c.refuse(tooManyHops, to)
@@ -76,20 +77,29 @@ func (c *Call) route(walk *gin.Walk, setup *leg.Setup) leg.Dialer {
 
 // phoneAt finds the called address among the phones of the subscriber who sent the call there, as a script
 // does. The phone may be reachable only the way that it registered.
-func (c *Call) phoneAt(setup *leg.Setup) (Phone, bool) {
-	if setup.Called.Host == "" || len(setup.Diversions) == 0 || c.Router.Phones == nil {
-		return Phone{}, false
+func (c *Call) phoneAt(walk *gin.Walk, setup *leg.Setup) (dial leg.Dialer, isPhone bool) {
+	if setup.Called.Host == "" || c.Router.Phones == nil {
+		return nil, false
 	}
 	called := setup.Called
 	called.Routing = nil
-	if s := c.Subscribers.Find(setup.Diversions[len(setup.Diversions)-1].From); s != nil {
-		for _, phone := range slices.Concat(c.Router.Phones(s.ID)...) {
-			if c.Plan.Parse(phone.Name) == called {
-				return phone, true
-			}
+	owner := class.PhoneOwner(walk.Bonds(), called)
+	sender := owner
+	if n := len(setup.Diversions); sender == nil && n > 0 {
+		sender = c.Subscribers.Find(setup.Diversions[n-1].From)
+	}
+	if sender == nil {
+		return nil, false
+	}
+	for _, phone := range slices.Concat(c.Router.Phones(sender.ID)...) {
+		if c.uri(c.Plan.Parse(phone.Name)) == c.uri(called) {
+			return c.branch(phone.Name, setup.Called, phone.Dial), true
 		}
 	}
-	return Phone{}, false
+	if owner != nil { // their class has let the address through only as their phone's, and that has just gone
+		return c.refuse(cause.Of(isup.SubscriberAbsent), called), true
+	}
+	return nil, false
 }
 
 // routeSOS returns the dialer for an emergency service's URN. The first route wins that matches either one of the

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/cause"
+	"github.com/ginway/ginway/internal/class"
 	"github.com/ginway/ginway/internal/loop"
 	"github.com/ginway/ginway/internal/number"
 	"github.com/ginway/ginway/internal/record"
@@ -38,6 +39,9 @@ type walker struct {
 	contacts []number.Address
 	// targets is nil until a 3xx is followed.
 	targets *targetSet
+	// rings says that current was dialled for a Ring step, and hold is its place in subscribers' counts of calls.
+	rings bool
+	hold  *class.Hold
 }
 
 func (c *Call) newWalker(walk *gin.Walk, setup *leg.Setup, listener leg.Listener) *walker {
@@ -75,6 +79,7 @@ func (w *walker) Send(s leg.Signal) {
 func (w *walker) take(step gin.Step) {
 	c := w.call
 	w.current = nil
+	w.rings = step.Action == gin.Ring
 	w.DeferOffers()
 	switch step.Action {
 	case gin.Invoke:
@@ -85,6 +90,8 @@ func (w *walker) take(step gin.Step) {
 		}
 	case gin.Ring:
 		w.ringAddress(step)
+	case gin.Refused:
+		w.passOver(c.Plan.Parse(string(step.Address)), step.Reason)
 	case gin.Fork:
 		branches := make([]leg.Dialer, len(step.Branches))
 		for i, address := range step.Branches {
@@ -117,10 +124,18 @@ func (w *walker) ringAddress(step gin.Step) {
 	if setup.Emergency {
 		c.noteEmergencyCall()
 	}
-	if c.disposition.redirect && w.mayRedirectCaller() && len(step.Via) > 0 && !c.same(setup.Called, w.setup.Called) {
+	bonds := w.walk.Bonds()
+	wantsAddress := c.disposition.redirect && len(step.Via) > 0 && !c.same(setup.Called, w.setup.Called)
+	if wantsAddress && w.mayRedirectCaller() && !class.IsPrivate(bonds) {
 		w.Emit(leg.Signal{Kind: leg.Release, Cause: cause.FromStatus(302), Redirect: []number.Address{setup.Called}})
 		return
 	}
+	hold, err := class.Take(bonds, setup.Called)
+	if err != nil {
+		w.passOver(setup.Called, err)
+		return
+	}
+	w.hold = hold
 	dial := c.route(w.walk, setup)
 	if w.divertsUnduly(setup) {
 		dial = c.refuse(cause.Of(isup.CallRejected), setup.Called)
@@ -266,7 +281,13 @@ func (w *walker) dial(step gin.Step, setup *leg.Setup, dial leg.Dialer) {
 
 // hear takes a signal from the leg that was dialled with a setup.
 func (w *walker) hear(setup *leg.Setup, s leg.Signal) {
-	if len(s.Redirect) > 0 && w.call.disposition.noRecurse && w.mayRedirectCaller() {
+	if s.Kind == leg.Release {
+		w.hold.Release()
+	}
+	if len(s.Redirect) > 0 && w.rings && setup != nil && w.walk != nil {
+		s = w.screenRedirection(setup.Called, s)
+	}
+	if len(s.Redirect) > 0 && w.call.disposition.noRecurse && w.mayRedirectCaller() && w.mayPassOn(s.Redirect) {
 		w.timer.Stop()
 		w.Emit(s)
 		return

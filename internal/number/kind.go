@@ -1,0 +1,112 @@
+package number
+
+import (
+	"regexp"
+	"strings"
+
+	"github.com/nyaruka/phonenumbers"
+)
+
+// A Kind sorts addresses by what a call to one may cost. It goes by the ranges that libphonenumber knows.
+type Kind uint8
+
+// The kinds.
+const (
+	// Ordinary is a whole number that is not premium rate, or a name that starts with a letter.
+	Ordinary Kind = iota
+	Premium
+	// Special is anything else that an exchange may act on: a short code, a service code, a number after a carrier's
+	// prefix, or digits with letters after them.
+	Special
+)
+
+// KindOf returns the kind of an address's user part, at any host.
+func (p Plan) KindOf(a Address) Kind {
+	if a.Number == "" && (a.Dialled == "" || isLetter(a.Dialled[0])) {
+		return Ordinary
+	}
+	if IsPremium(a.User()) {
+		return Premium
+	}
+	if a.Number == "" || a.Short {
+		return Special
+	}
+	national, isHome := p.national(a)
+	if !isHome {
+		return Ordinary
+	}
+	parsed, err := phonenumbers.Parse(string(a.Number), "")
+	if err != nil || p.startsWithPrefix(national) || !phonenumbers.IsPossibleNumber(parsed) {
+		return Special
+	}
+	if !phonenumbers.IsValidNumber(parsed) && national[0] <= '1' { // where carriers' and services' codes lie
+		return Special
+	}
+	return Ordinary
+}
+
+func isLetter(c byte) bool { return ('a' <= c && c <= 'z') || ('A' <= c && c <= 'Z') }
+
+// startsWithPrefix reports whether the digits after this country's code would be read as a call abroad.
+func (p Plan) startsWithPrefix(national string) bool {
+	return p.InternationalPrefix != "" && strings.HasPrefix(national, string(p.InternationalPrefix))
+}
+
+// IsAbroad reports whether an address is a number in another country. Of the countries that share +1, the United
+// States and Canada count as one, and the others as abroad.
+func (p Plan) IsAbroad(a Address) bool {
+	if a.Number == "" || a.Short {
+		return false
+	}
+	if _, isHome := p.national(a); !isHome {
+		return true
+	}
+	if p.CountryCode != "1" {
+		return false
+	}
+	start := validStart(a.User())
+	if start == nil {
+		return false
+	}
+	region := phonenumbers.GetRegionCodeForNumber(start)
+	return region != "US" && region != "CA"
+}
+
+var leadingNumber = regexp.MustCompile(`^\+\d{1,15}`)
+
+// validStart returns the longest valid number that some text starts with, or nil. Exchanges ignore what is dialled
+// past the end of a number, so that is where a call goes.
+func validStart(user string) *phonenumbers.PhoneNumber {
+	for n := leadingNumber.FindString(user); len(n) > len("+4590"); n = n[:len(n)-1] {
+		parsed, err := phonenumbers.Parse(n, "")
+		if err == nil && phonenumbers.GetNumberType(parsed) != phonenumbers.UNKNOWN {
+			return parsed
+		}
+	}
+	return nil
+}
+
+// IsPremium reports whether some text starts with a premium-rate number in E.164.
+func IsPremium(user string) bool {
+	start := validStart(user)
+	return start != nil && phonenumbers.GetNumberType(start) == phonenumbers.PREMIUM_RATE
+}
+
+// Reached returns the number that an exchange may connect for an address: that without the letters after its digits,
+// and without digits past its end. It returns any other address as it is.
+func (p Plan) Reached(a Address) Address {
+	reached := a
+	if a.Number == "" {
+		typed := plain(a.Dialled)
+		rest := strings.TrimLeft(strings.TrimPrefix(typed, "+"), "0123456789")
+		reached = p.User(strings.TrimSuffix(typed, rest))
+	}
+	if reached.Number == "" {
+		return a
+	}
+	if start := validStart(reached.User()); start != nil {
+		reached = Of(E164(phonenumbers.Format(start, phonenumbers.E164)))
+	}
+	reached.Host = a.Host
+	return reached
+}

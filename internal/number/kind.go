@@ -77,9 +77,13 @@ var leadingNumber = regexp.MustCompile(`^\+\d{1,15}`)
 // validStart returns the longest valid number that some text starts with, or nil. Exchanges ignore what is dialled
 // past the end of a number, so that is where a call goes.
 func validStart(user string) *phonenumbers.PhoneNumber {
+	return longestStart(user, phonenumbers.IsValidNumber)
+}
+
+func longestStart(user string, is func(*phonenumbers.PhoneNumber) bool) *phonenumbers.PhoneNumber {
 	for n := leadingNumber.FindString(user); len(n) > len("+4590"); n = n[:len(n)-1] {
 		parsed, err := phonenumbers.Parse(n, "")
-		if err == nil && phonenumbers.GetNumberType(parsed) != phonenumbers.UNKNOWN {
+		if err == nil && is(parsed) {
 			return parsed
 		}
 	}
@@ -104,7 +108,11 @@ func (p Plan) Reached(a Address) Address {
 	if reached.Number == "" {
 		return a
 	}
-	if start := validStart(reached.User()); start != nil {
+	start := validStart(reached.User())
+	if start == nil { // a range that libphonenumber lacks has the usual lengths
+		start = longestStart(reached.User(), phonenumbers.IsPossibleNumber)
+	}
+	if start != nil {
 		reached = Of(E164(phonenumbers.Format(start, phonenumbers.E164)))
 	}
 	reached.Host = a.Host

@@ -78,6 +78,9 @@ func (s *Switch) openRegistrar(ctx context.Context, stack *sipstack.Stack) (*reg
 	r.Proxies = slices.Clone(c.SIP.Proxies)
 	for _, trunk := range c.SIP.Trunks {
 		r.Proxies = append(r.Proxies, trunk.Trust...)
+		if trunk.Address != nil {
+			r.Trunks = append(r.Trunks, *trunk.Address)
+		}
 	}
 	if c.Database.URL != "" {
 		if err := r.Share(ctx, s.parts.Database, c.SIP.Path); err != nil {

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ginway/ginway/internal/config"
 	"github.com/ginway/ginway/internal/database"
 	"github.com/ginway/ginway/internal/ipblock"
 	"github.com/ginway/ginway/internal/loop"
@@ -35,6 +36,8 @@ var migrations embed.FS
 type Registrar struct {
 	// Proxies are believed when they give a Path, or a phone's address.
 	Proxies ipblock.List
+	// Trunks holds the addresses of the SIP trunks.
+	Trunks []config.SIPAddress
 
 	loop        *loop.Loop
 	plan        number.Plan
@@ -95,7 +98,7 @@ func (r *Registrar) Register(tx *sipstack.ServerTransaction) {
 	owner := r.plan.Parse(string(sipstack.ParseAddress(m.To).URI))
 	owner.Host = "" // phones write the registrar's address in many ways
 	other := r.subscribers.Find(owner)
-	c, err := r.readChange(m, now)
+	c, err := r.readChange(s, m, now)
 	switch {
 	case other == nil || other.ID != s.ID:
 		tx.Respond(response(403))
@@ -103,6 +106,8 @@ func (r *Registrar) Register(tx *sipstack.ServerTransaction) {
 		tx.Respond(response(420, header("Unsupported", "path")))
 	case errors.Is(err, errFirstHop):
 		tx.Respond(response(439))
+	case errors.Is(err, errContactForwards):
+		tx.Respond(response(403, sipstack.Warning(399, err.Error())))
 	case err != nil:
 		tx.Respond(response(400, sipstack.Warning(399, err.Error())))
 	case len(c.wanted) == 0 && !c.removeAll:

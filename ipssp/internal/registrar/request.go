@@ -37,7 +37,7 @@ type change struct {
 
 // readChange follows steps 6 and 7 of RFC 3261 §10.3, and RFC 5626 §6. What it returns are copies, which
 // let the request be freed.
-func (r *Registrar) readChange(m *sipstack.Message, now time.Time) (c change, err error) {
+func (r *Registrar) readChange(owner *subscriber.Subscriber, m *sipstack.Message, now time.Time) (c change, err error) {
 	common, err := r.readSource(m)
 	if err != nil {
 		return c, err
@@ -51,6 +51,9 @@ func (r *Registrar) readChange(m *sipstack.Message, now time.Time) (c change, er
 		}
 		b := common
 		if err := b.readContact(m, sipstack.ParseAddress(value), now); err != nil {
+			return c, err
+		}
+		if err := r.confine(owner, &b, r.ByProxy(m)); err != nil {
 			return c, err
 		}
 		c.wanted = append(c.wanted, b)

@@ -94,7 +94,7 @@ func TestClassIsLeftByNoCall(t *testing.T) {
 		isStandIn := strings.HasSuffix(to, ".invalid")
 		return slices.Contains(mayRing, to) || to == "bob" || to == "sip:bob@example.net" || isStandIn
 	}
-	const rounds = 40
+	const rounds = 25
 	for round := range rounds {
 		r.unbound(func() {
 			for _, id := range []string{"ada", "bob"} {

@@ -326,3 +326,16 @@ func TestClassLeavesAWebClientTheRestOfAGraph(t *testing.T) {
 	}
 	r.run(featureCall{to: featureAda, tries: featureTalks("70000001"), note: "international"})
 }
+
+func TestClassIsNotEscapedByAContact(t *testing.T) {
+	r := start(t)
+	r.web.Put("/subscribers/ada", `{"number": "+4531000001", "password": "pw-ada"}`)
+	phone := r.Phone("ada", "ada") // at the trunk's IP address, where another port would be believed
+	phone.Node, phone.Password = r.sip(0), "pw-ada"
+	contact := simnet.Header("Contact", "<sip:+4570000001@"+r.trunk.Address.String()+">")
+	phone.Register(contact).Expect(200)
+	invite := r.trunk.Invite(featureAda)
+	phone.Expect("INVITE").Conclude(486)
+	invite.Final(486)
+	phone.Register(contact, simnet.Header("Path", "<sip:"+phone.Address.String()+";lr>")).Expect(403)
+}

@@ -1,0 +1,40 @@
+package registrar
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/ginway/ginway/internal/config"
+	"github.com/ginway/ginway/internal/number"
+	"github.com/ginway/ginway/internal/subscriber"
+)
+
+var errContactForwards = errors.New("a Contact may not be another party's number: set a forward")
+
+// confine keeps a Contact from being a forward that no class of service has judged. A phone that names a trunk, or a
+// costly number, is called only where it registered from. A proxy would follow the Contact, so there it is refused.
+func (r *Registrar) confine(owner *subscriber.Subscriber, b *Binding, byProxy bool) error {
+	target, _ := b.Contact.Target()
+	atTrunk := slices.ContainsFunc(r.Trunks, func(trunk config.SIPAddress) bool { return samePlace(trunk, target) })
+	written := r.plan.Parse(string(b.Contact))
+	user := r.plan.Reached(written)
+	isOthers := user.IsTelephone() && user.Number != owner.Number && !strings.EqualFold(written.Dialled, string(owner.ID))
+	isCostly := isOthers && (number.IsPremium(user.User()) || r.plan.IsAbroad(user))
+	if !byProxy {
+		b.NAT = b.NAT || ((atTrunk || isCostly) && target.HostPort() != b.Source.String())
+		return nil
+	}
+	// Some phones make up a user part of digits, but none with a plus sign.
+	isGlobal := strings.HasPrefix(written.Dialled, "+")
+	if (atTrunk && isOthers) || (isCostly && isGlobal) {
+		return errContactForwards
+	}
+	return nil
+}
+
+func samePlace(a, b config.SIPAddress) bool {
+	port := func(a config.SIPAddress) uint16 { return cmp.Or(a.Port, a.Transport.DefaultPort()) }
+	return strings.EqualFold(string(a.Host), string(b.Host)) && port(a) == port(b)
+}

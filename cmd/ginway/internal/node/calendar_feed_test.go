@@ -49,7 +49,8 @@ func TestCalendarWarningsAreShownAndOutliveARestart(t *testing.T) {
 	calendarHas(t, answer, `"events":1,"busy":true`, `"skipped":1`, `"line":13`, "the event of 2019-03-01 is skipped")
 	r.stop()
 	r.start()
-	r.loggedIn("ada", "pw-ada").get(200, calendarPage).has("line 13", "2019-03-01 is skipped", "1 skipped", "&lt;b&gt;")
+	page := r.loggedIn("ada", "pw-ada").get(200, calendarPage)
+	page.has("&lt;b&gt;", "line 13", "2019-03-01 is skipped", "1 skipped")
 	equal(t, "calendars with warnings", r.metric("ginway_calendars_with_warnings"), 1)
 	equal(t, "warnings of a clean file", strings.Contains(r.web.Put(calendarPath, calendarMeeting(5)), "warnings"), false)
 }

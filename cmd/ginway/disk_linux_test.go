@@ -175,7 +175,9 @@ func TestReallyFullDiskLetsANodeStartAndItsOperatorLogIn(t *testing.T) {
 	phone := s.Phone("bob", "bob")
 	phone.Node = netip.MustParseAddrPort(strings.TrimPrefix(node.address("sip"), "udp://"))
 	phone.Register().Expect(401)
-	s.Eventually("the trace has begun", func() bool { return strings.Contains(string(s.read("disk/trace.pcap")), "REGISTER") })
+	s.Eventually("the trace has begun", func() bool {
+		return strings.Contains(string(s.read("disk/trace.pcap")), "REGISTER")
+	})
 	node.Kill()
 	_, web = s.serveStored(settings)
 	web.Do(200, "GET /api/v1/subscribers/bob", "")

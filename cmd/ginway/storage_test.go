@@ -119,7 +119,8 @@ func TestKeyHidesSecretsOldAndNewFromEveryFile(t *testing.T) {
 	output := s.run(1, "serve --config wrong.yaml", "database_key is not the key")
 	output += s.run(1, "restore copy.db --config wrong.yaml", "database_key is not the key")
 
-	node, web = s.serveStored("database: sqlite:ginway.db\ndatabase_key: not " + testKey + "\nold_database_key: " + testKey)
+	const changing = "database_key: not " + testKey + "\nold_database_key: " + testKey
+	node, web = s.serveStored("database: sqlite:ginway.db\n" + changing)
 	phone := s.Phone("ann", "ann")
 	phone.Node = netip.MustParseAddrPort(strings.TrimPrefix(node.address("sip"), "udp://"))
 	phone.Password = "ann's own password"
@@ -195,7 +196,7 @@ func TestDatabaseCopiedToPostgreSQLAndBackGivesTheSameAnswers(t *testing.T) {
 	// The dump has rows in every table of its schema.
 	const unexpired = `UPDATE %sregistrations SET document = replace(document, '"expires":"2026', '"expires":"2126');`
 	restore(t, "sqlite", filepath.Join(s.directory, "released.db"), "14-sqlite.sql", fmt.Sprintf(unexpired, ""))
-	restore(t, "pgx", url, "14-postgres.sql", fmt.Sprintf(unexpired, "public.")+`CREATE SCHEMA old; CREATE SCHEMA moved`)
+	restore(t, "pgx", url, "14-postgres.sql", fmt.Sprintf(unexpired, "public.")+`CREATE SCHEMA old;CREATE SCHEMA moved`)
 
 	// An earlier schema is copied as it is, and the node that starts on the copy upgrades that.
 	released := s.read("released.db")

@@ -41,7 +41,8 @@ const (
 	postgresConstraints = `SELECT pg_get_constraintdef(oid) FROM pg_constraint
 		WHERE conrelid = $1::text::regclass AND contype IN ('p', 'u', 'c', 'f') ORDER BY oid`
 	postgresIndexes = `SELECT pg_get_indexdef(indexrelid, 0, true) FROM pg_index
-		WHERE indrelid = $1::text::regclass AND indexrelid NOT IN (SELECT conindid FROM pg_constraint WHERE contype <> 'f')
+		WHERE indrelid = $1::text::regclass
+			AND indexrelid NOT IN (SELECT conindid FROM pg_constraint WHERE contype <> 'f')
 		ORDER BY indexrelid`
 )
 
@@ -64,8 +65,8 @@ func (s side) defineFromPostgres(ctx context.Context, table string) (definition,
 	for i, index := range indexes {
 		indexes[i] = postgresOnly.ReplaceAllString(index, "")
 	}
-	parts := strings.Join(withRowKey(columns, constraints), ", ")
-	return definition{`CREATE TABLE ` + quote(table) + ` (` + postgresOnly.ReplaceAllString(parts, "") + `)`, indexes}, nil
+	parts := postgresOnly.ReplaceAllString(strings.Join(withRowKey(columns, constraints), ", "), "")
+	return definition{table: `CREATE TABLE ` + quote(table) + ` (` + parts + `)`, indexes: indexes}, nil
 }
 
 // withRowKey joins a table's columns and constraints. It writes a key of one number as migrations do, so that

@@ -13,8 +13,10 @@ import (
 
 // laterTables stand for those of a service that is yet to be written.
 const laterTables = `
-	CREATE TABLE boxes (id INTEGER PRIMARY KEY, "order" TEXT NOT NULL DEFAULT 'new' UNIQUE, size BIGINT CHECK (size > 0));
-	CREATE TABLE sounds (box BIGINT REFERENCES boxes (id), part BIGINT, audio BYTEA, note TEXT, PRIMARY KEY (box, part));
+	CREATE TABLE boxes (id INTEGER PRIMARY KEY, "order" TEXT NOT NULL DEFAULT 'new' UNIQUE,
+		size BIGINT CHECK (size > 0));
+	CREATE TABLE sounds (box BIGINT REFERENCES boxes (id), part BIGINT, audio BYTEA, note TEXT,
+		PRIMARY KEY (box, part));
 	CREATE UNIQUE INDEX sounds_note ON sounds (note DESC) WHERE part > 1;`
 
 func postgresSchemas(t *testing.T) func(name string) database.Source {
@@ -37,7 +39,7 @@ func sounds(t *testing.T, db *database.DB) (all []string) {
 		var silent bool
 		var note sql.NullString
 		err := rows.Scan(&box, &part, &audio, &silent, &note)
-		all = append(all, fmt.Sprint(box, part, audio, silent, note))
+		all = append(all, fmt.Sprintf("%d %d %x %t %v", box, part, audio, silent, note))
 		return err
 	}, `SELECT box, part, audio, audio IS NULL, note FROM sounds ORDER BY part`))
 	return all
@@ -52,7 +54,8 @@ func TestCopy(t *testing.T) {
 	must(t, db.Migrate(t.Context(), "test", migrations(steps...)))
 	const box = 1<<62 + 1
 	change(t, db, `INSERT INTO boxes (id) VALUES ($1)`, box)
-	change(t, db, `INSERT INTO sounds VALUES ($1, 1, $2, ''), ($1, 2, x'', NULL), ($1, 3, NULL, $3), ($1, 4, 'a\b', '007')`,
+	change(t, db, `INSERT INTO sounds VALUES ($1, 1, $2, ''), ($1, 2, x'', NULL),
+		($1, 3, NULL, $3), ($1, 4, 'a\b', '007')`,
 		box, []byte{0, 0xff, '\\'}, `Æ'"\N😀`)
 	want := sounds(t, db)
 

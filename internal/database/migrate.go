@@ -71,7 +71,8 @@ func (db *DB) checkOurs(ctx context.Context, q Querier) error {
 // tables returns the names of all tables, in the order that they were made.
 func (db *DB) tables(ctx context.Context, q Querier) ([]string, error) {
 	if db.cluster == nil {
-		return texts(ctx, q, `SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB 'sqlite_*' ORDER BY rowid`)
+		return texts(ctx, q, `SELECT name FROM sqlite_master
+			WHERE type = 'table' AND name NOT GLOB 'sqlite_*' ORDER BY rowid`)
 	}
 	return texts(ctx, q, `SELECT relname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
 		WHERE relkind IN ('r', 'p') AND nspname = ANY (current_schemas(false)) AND pg_table_is_visible(pg_class.oid)

@@ -17,7 +17,8 @@ var (
 		"give the key that they were encrypted with")
 	errKeyWrong = errors.New("database_key is not the key that its secrets are encrypted with: " +
 		"give that key, or to change it give it as old_database_key")
-	errKeysWrong  = errors.New("neither database_key nor old_database_key is the key that its secrets are encrypted with")
+	errKeysWrong = errors.New("neither database_key nor old_database_key is the key " +
+		"that its secrets are encrypted with")
 	errKeyChanged = errors.New("another node has changed database_key: restart this one with the new key")
 )
 

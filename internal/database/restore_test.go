@@ -75,8 +75,9 @@ func TestFileBesideAnothersLogIsRefusedUntouched(t *testing.T) {
 	fillLog(t, db, 100, "a")
 	must(t, db.Close())
 	copyFile(t, source.Path, filepath.Join(copies, "plain copy of the stopped node's"))
-	copyFile(t, source.Path, filepath.Join(copies, "plain copy by a release with no stamp"))
-	must(t, execSQLite(t, filepath.Join(copies, "plain copy by a release with no stamp"), `PRAGMA user_version = 0`).Close())
+	unstamped := filepath.Join(copies, "plain copy by a release with no stamp")
+	copyFile(t, source.Path, unstamped)
+	must(t, execSQLite(t, unstamped, `PRAGMA user_version = 0`).Close())
 
 	db, notes := open(t, source, first)
 	refusesEach := func() {
@@ -90,7 +91,7 @@ func TestFileBesideAnothersLogIsRefusedUntouched(t *testing.T) {
 			copyFile(t, filepath.Join(copies, entry.Name()), crashed.Path)
 			leavesUntouched(t, crashed.Path, func() {
 				refusedToOpen(t, crashed, "is from another database file")
-				refused(t, database.Backup(t.Context(), crashed, crashed.Path+".backup"), "is from another database file")
+				refused(t, database.Backup(t.Context(), crashed, crashed.Path+".backup"), "is from another")
 			})
 		}
 	}

@@ -21,7 +21,8 @@ const (
 	// With synchronous FULL, a commit returns only when the log is on disk.
 	// The commit that brings the log to 300 pages copies it into the database. So that stall is short, and the
 	// log is written over in place, which needs no commit of the file system's own journal.
-	forWriting = "&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate&_pragma=wal_autocheckpoint(300)"
+	forWriting = "&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate" +
+		"&_pragma=wal_autocheckpoint(300)"
 	forQueries = "&_pragma=query_only(1)"
 	// forDraft leaves no file beside one that is thrown away after a failure anyway.
 	forDraft = "&_pragma=journal_mode(MEMORY)&_pragma=synchronous(FULL)"
@@ -117,7 +118,7 @@ func readLive(ctx context.Context, path string) (*DB, error) {
 	}
 	db, err := connectSQLite(ctx, path, readOnly, readOnly)
 	if code := sqliteCode(err) & primaryCode; code == sqlite3.SQLITE_BUSY {
-		return nil, errors.Join(err, errors.New("a node that started on a full disk keeps it locked: restart that node"))
+		return nil, fmt.Errorf("%w; a node that started on a full disk keeps it locked until its restart", err)
 	}
 	if err != nil && isEmpty(path+logSuffix) { // on a disk that is full or read-only, it cannot have a -shm file
 		return connectSQLite(ctx, path, atRest, atRest)

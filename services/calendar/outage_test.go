@@ -10,7 +10,7 @@ func TestSourceStopsOnlyAfterAnUnbrokenRunOfFailures(t *testing.T) {
 	down := errors.New("down")
 	from := &source{}
 	for _, step := range []struct {
-		minute  time.Duration
+		minute  int64
 		err     error
 		stopped bool
 	}{
@@ -23,7 +23,7 @@ func TestSourceStopsOnlyAfterAnUnbrokenRunOfFailures(t *testing.T) {
 		{1390, down, true},
 		{1405, nil, false},
 	} {
-		tried := attempt{at: time.Unix(0, 0).Add(step.minute * time.Minute), err: step.err}
+		tried := attempt{at: time.Unix(60*step.minute, 0), err: step.err}
 		from = from.after(tried, stoppedAfter(15*time.Minute))
 		if from.Stopped != step.stopped {
 			t.Errorf("at minute %d, stopped is %t", step.minute, from.Stopped)

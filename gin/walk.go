@@ -397,7 +397,8 @@ func (w *Walk) end(end End) Step {
 			step, _ := w.redirected(end.Contacts, Step{Action: Release, End: End{Status: 404}})
 			return step
 		}
-		if !w.Redirects || kept || w.Metered() || len(end.Contacts) == 0 || slices.ContainsFunc(outside, frame.hasMore) {
+		mustStay := !w.Redirects || kept || w.Metered()
+		if mustStay || len(end.Contacts) == 0 || slices.ContainsFunc(outside, frame.hasMore) {
 			return w.inTurn(end.Contacts)
 		}
 	}

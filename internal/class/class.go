@@ -15,7 +15,7 @@ const Default = "default"
 type Class struct {
 	Divert Destinations  `json:"divert" required:"false" doc:"Where a subscriber's own settings may send calls"`
 	Dial   *Destinations `json:"dial,omitempty" doc:"What a subscriber may dial; anything if left out"`
-	Hosts  []string      `json:"hosts,omitempty" doc:"Patterns for the SIP hosts that are allowed, as host or host:port"`
+	Hosts  []string      `json:"hosts,omitempty" doc:"Patterns for the allowed SIP hosts, as host or host:port"`
 
 	OutsideCalls  Limit `json:"outside_calls" required:"false" minimum:"-1" doc:"At once; -1, the default, is no limit"`
 	DivertedCalls Limit `json:"diverted_calls" required:"false" minimum:"-1" doc:"At once; 5 if left out"`

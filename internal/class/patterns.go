@@ -90,7 +90,8 @@ func (m *Matcher) spellings(a number.Address) []number.Address {
 	if a.Host != "" {
 		hostPort, _, _ := strings.Cut(a.Host, ";")
 		host, _, _ := strings.Cut(hostPort, ":")
-		all = append(all, number.Address{Dialled: a.User() + "@" + hostPort}, number.Address{Dialled: a.User() + "@" + host})
+		all = append(all, number.Address{Dialled: a.User() + "@" + hostPort})
+		all = append(all, number.Address{Dialled: a.User() + "@" + host})
 	}
 	if own := m.Subscribers.Find(a); own != nil {
 		a = own.Address()

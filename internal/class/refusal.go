@@ -124,7 +124,8 @@ func (cs *Classes) monitor(m *monitor.Monitor) {
 	limiter := rate.NewLimiter(logsPerSecond, logsPerSecond)
 	cs.log = func(r *Refusal) {
 		if limiter.Allow() {
-			m.Logger.Info("refused by a class of service", "subscriber", r.owner.ID, "reason", r.Reason, "why", r.Error())
+			m.Logger.Info("refused by a class of service",
+				"subscriber", r.owner.ID, "reason", r.Reason, "why", r.Error())
 		}
 	}
 }

@@ -20,7 +20,8 @@ func (r *Registrar) confine(owner *subscriber.Subscriber, b *Binding, byProxy bo
 	atTrunk := slices.ContainsFunc(r.Trunks, func(trunk config.SIPAddress) bool { return samePlace(trunk, target) })
 	written := r.plan.Parse(string(b.Contact))
 	user := r.plan.Reached(written)
-	isOthers := user.IsTelephone() && user.Number != owner.Number && !strings.EqualFold(written.Dialled, string(owner.ID))
+	isOwn := user.Number == owner.Number || strings.EqualFold(written.Dialled, string(owner.ID))
+	isOthers := user.IsTelephone() && !isOwn
 	isCostly := isOthers && (number.IsPremium(user.User()) || r.plan.IsAbroad(user))
 	if !byProxy {
 		b.NAT = b.NAT || ((atTrunk || isCostly) && target.HostPort() != b.Source.String())

@@ -53,7 +53,10 @@ func (r *Registrar) readChange(owner *subscriber.Subscriber, m *sipstack.Message
 		if err := b.readContact(m, sipstack.ParseAddress(value), now); err != nil {
 			return c, err
 		}
-		if err := r.confine(owner, &b, r.ByProxy(m)); err != nil {
+		if b.Expires.After(now) {
+			err = r.confine(owner, &b, r.ByProxy(m))
+		}
+		if err != nil {
 			return c, err
 		}
 		c.wanted = append(c.wanted, b)

@@ -30,7 +30,8 @@ func newClassGenerator(foreignHost, list string) *classGenerator {
 		Rand:    rand.New(rand.NewPCG(15, 1)),
 		allowed: []string{"tel:+4570000001", "sip:70000002@example.net", "sip:bob@example.net", "tel:+4531000001"},
 		refused: []string{
-			"tel:+19005551212", "tel:0019005551212", "tel:9005551212;phone-context=+1", "sip:%2B46812345678@example.net",
+			"tel:+19005551212", "tel:0019005551212", "tel:9005551212;phone-context=+1",
+			"sip:%2B46812345678@example.net",
 			"tel:90000001", "tel:+459000000199", "sip:+4590000001x@example.net", "tel:118", "tel:*21*90000001%23",
 			"tel:10010046812345678", "tel:+450046812345", "sip:+4570000001@" + foreignHost, "sip:desk@" + foreignHost,
 			"tel:+4570900000", // the operator bars it
@@ -105,7 +106,8 @@ func TestClassIsLeftByNoCall(t *testing.T) {
 		})
 		for _, to := range slices.Concat(r.classFromSIP(), r.classFromINAP(g), r.classFromTheWeb()) {
 			if !isAllowed(to) {
-				t.Fatalf("round %d sends a call to %s, with %s", round, to, r.web.Do(200, "GET /api/v1/subscribers/ada/features", ""))
+				settings := r.web.Do(200, "GET /api/v1/subscribers/ada/features", "")
+				t.Fatalf("round %d sends a call to %s, with %s", round, to, settings)
 			}
 		}
 	}

@@ -146,7 +146,8 @@ func TestClassLeavesEarlierSettingsWorkingAndListsThem(t *testing.T) {
 	equal(t, "the destination", s.destination(), "46812345678")
 
 	r.web.Put("/subscribers/ada/features/forward", `{"always": "+46812345678"}`)
-	equal(t, "the verdict once it is the operator's", simnet.Get[feature.Report](r.web, "/features/check").Verdict, feature.Fine)
+	report = simnet.Get[feature.Report](r.web, "/features/check")
+	equal(t, "the verdict once it is the operator's", report.Verdict, feature.Fine)
 }
 
 func TestClassLimitsDivertedCallsAtOnce(t *testing.T) {
@@ -181,7 +182,8 @@ func TestClassLimitsDivertedCallsAtOnce(t *testing.T) {
 func TestClassCountsEachBranchOfAFork(t *testing.T) {
 	r, ada := classStart(t)
 	r.web.Put("/classes/default", `{"diverted_calls": 2}`)
-	ada.post(200, classScript, "save script", "script", classProxy("tel:+4570000001", "tel:+4570000002", "tel:+4570000003"))
+	ada.post(200, classScript, "save script", "script",
+		classProxy("tel:+4570000001", "tel:+4570000002", "tel:+4570000003"))
 	invite := r.trunk.Invite(featureAda)
 	first, second := r.trunk.Expect("INVITE"), r.trunk.Expect("INVITE")
 	second.Reply(180)
@@ -229,10 +231,12 @@ func TestClassBindsWhatComesBackFromASubscribersDestination(t *testing.T) {
 
 	// The operator's script goes to what her phone has registered, and that is her choice.
 	ada.post(200, classFeatures, "forward")
-	r.set(`ada cpl <cpl><incoming><lookup source="registration"><success><proxy ordering="first-only"/></success></lookup></incoming></cpl>`)
+	r.set(`ada cpl <cpl><incoming><lookup source="registration">` +
+		`<success><proxy ordering="first-only"/></success></lookup></incoming></cpl>`)
 	phone := r.phones[featureAda]
 	phone.Register(simnet.Header("Contact", "*"), simnet.Header("Expires", "0")).Expect(200)
-	phone.Register(simnet.Header("Contact", "<sip:+19005551212@example.net>;q=1, <sip:ada@192.0.2.1>;q=0.5")).Expect(200)
+	contacts := simnet.Header("Contact", "<sip:+19005551212@example.net>;q=1, <sip:ada@192.0.2.1>;q=0.5")
+	phone.Register(contacts).Expect(200)
 	r.run(featureCall{to: featureAda, end: featureBarred, note: "premium-rate"})
 }
 
@@ -250,7 +254,8 @@ func TestClassOfAnOperatorLimitsDiallingAndFeatures(t *testing.T) {
 	admin := r.loggedIn("admin", "secret")
 	admin.post(200, "/console/classes", "add class", "name", "lobby")
 	admin.post(422, "/console/classes/lobby", "save class", "outside_calls", "some")
-	admin.post(200, "/console/classes/lobby", "save class", "dial", "on", "outside_calls", "1", "feature.speed-dial", "on")
+	admin.post(200, "/console/classes/lobby", "save class",
+		"dial", "on", "outside_calls", "1", "feature.speed-dial", "on")
 	r.web.Do(422, "PUT /api/v1/subscribers/ada", `{"number": "+4531000001", "class": "hall"}`)
 	r.web.Do(422, "PUT /api/v1/classes/hall", `{"features": ["teleport"]}`)
 	admin.post(200, "/console/subscribers/ada", "change", "number", featureAda, "class", "lobby")
@@ -290,7 +295,8 @@ func TestClassLetsNobodySpendACallersVote(t *testing.T) {
 
 	ada.post(200, classScript, "save script", "script", classProxy("tel:+4533000002"))
 	r.run(null)
-	ada.post(200, classScript, "save script", "script", strings.Replace(classProxy("tel:+4533000002"), "proxy", "redirect", 1))
+	ada.post(200, classScript, "save script", "script",
+		strings.Replace(classProxy("tel:+4533000002"), "proxy", "redirect", 1))
 	r.run(null)
 	r.set(`ada forward {"always": "+4533000002"}`)
 	r.run(null)

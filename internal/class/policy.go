@@ -75,7 +75,8 @@ func (cs *Classes) passesForPhone(contact number.Address) bool {
 		return false
 	}
 	reached := cs.Plan.Reached(contact).Party()
-	return cs.Subscribers.Find(reached) != nil || !(number.IsPremium(reached.User()) || cs.Plan.IsAbroad(reached))
+	isCostly := number.IsPremium(reached.User()) || cs.Plan.IsAbroad(reached)
+	return !isCostly || cs.Subscribers.Find(reached) != nil
 }
 
 // SpeedDial returns the policy of a subscriber's codes.

@@ -214,6 +214,15 @@ func TestNodeWithTheKeyFromBeforeWritesNoSecretButFollowsTheRest(t *testing.T) {
 	}
 }
 
+func TestNodeThatOutlivesItsKeyLeavesTheFileWhole(t *testing.T) {
+	t.Parallel()
+	source := newFile(t)
+	_, secrets := openSecrets(t, keyed(t, source, "a", ""))
+	openSecrets(t, keyed(t, source, "b", "a"))
+	refused(t, secrets.Put(t.Context(), "ann", new(password)), "another node has changed database_key")
+	openSecrets(t, keyed(t, source, "b", ""))
+}
+
 func TestKeyIsNeverShown(t *testing.T) {
 	var key database.Key
 	err := key.UnmarshalText([]byte(strings.Repeat("z", 31)))

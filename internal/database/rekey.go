@@ -93,11 +93,9 @@ func (r *keyRecord) unlock(source Source) (s *sealer, settled bool, err error) {
 	return nil, false, errKeyMissing
 }
 
-// checkKey fails if the database's key is no longer the one that this node started with.
+// checkKey fails if the database's key is no longer the one that this node started with. On SQLite that happens
+// when a node is started with a new key before the last one has stopped.
 func (db *DB) checkKey(ctx context.Context, q Querier) error {
-	if db.cluster == nil {
-		return nil
-	}
 	record, err := readKeyRecord(ctx, q)
 	switch {
 	case err != nil:

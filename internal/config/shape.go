@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/goccy/go-yaml/lexer"
@@ -11,22 +12,35 @@ import (
 const (
 	// maxDepth is how deep lists and mappings may nest.
 	maxDepth = 32
-	// maxKeys is how many keys a mapping may have.
-	maxKeys = 10000
+	// maxKeys is how many keys a mapping may have. No section knows nearly so many.
+	maxKeys = 1000
+	// maxFiles takes the place of maxKeys under filesKey, where the operator chooses the keys.
+	maxFiles = 50000
 	// maxPath is the length in bytes of a key together with the keys above it.
 	maxPath = 1024
-	// maxEmpty is how many keys and list items of a file may have no value.
+	// maxEmpty is how many list items, and keys with no colon, may have no value. No valid file has one.
 	maxEmpty = 10000
-	// maxTokens is how many keys, values, comments and punctuation marks a file may have.
-	maxTokens = 1 << 20
 )
+
+// filesKey holds the announcements by their names.
+const filesKey = "files"
+
+// A token is a key, a value, a comment or a punctuation mark. The tersest routes and lists of numbers have
+// over bytesPerToken bytes for each, so only a file that is mostly punctuation has more than maxTokens.
+const (
+	freeTokens    = 1 << 18
+	bytesPerToken = 3
+)
+
+func maxTokens(length int) int { return freeTokens + length/bytesPerToken }
 
 var (
 	errTooDeep = fmt.Errorf("lists and mappings nest over %d deep: check the brackets and the indentation", maxDepth)
 	errTooWide = fmt.Errorf("a mapping has over %d keys", maxKeys)
+	errFiles   = fmt.Errorf("there are over %d announcements", maxFiles)
 	errLongKey = fmt.Errorf("a key, with those above it, is over %d bytes long", maxPath)
 	errEmpty   = fmt.Errorf("over %d keys and list items have no value", maxEmpty)
-	errTooLong = fmt.Errorf("the file has over %d keys, values, comments and punctuation marks", maxTokens)
+	errTooLong = errors.New("the file is long, and mostly punctuation")
 	errTooMany = fmt.Errorf("the file has too many values: the limit is %d, with aliases written out", maxNodes)
 )
 
@@ -34,36 +48,36 @@ var (
 // the file, because the lexer cannot be stopped, and a token takes some 400 bytes.
 func (d *decoder) tokenize(text string) (tokens token.Tokens, ok bool) {
 	for length := 64 << 10; ; {
-		tokens = lexer.Tokenize(text[:min(length, len(text))])
-		line, err := checkShape(tokens)
+		length = min(length, len(text))
+		tokens = lexer.Tokenize(text[:length])
+		var s shape
+		line, err := s.follow(tokens, maxTokens(length))
 		if err != nil {
 			d.failAt(line, err.Error())
 			return nil, false
 		}
-		if length >= len(text) {
-			return tokens, true
+		if length == len(text) {
+			return withNulls(tokens, s.bareColons), true
 		}
 		// Each further byte may be a token, and the next try must not pass the limit by much.
-		length += min(3*length, maxTokens+maxTokens/4-len(tokens))
+		length += min(3*length, 2*(maxTokens(length)-len(tokens))+freeTokens)
 	}
 }
 
-// checkShape returns the first limit that the tokens pass, and where.
-func checkShape(tokens token.Tokens) (line int, err error) {
-	var s shape
+// withNulls writes out the value of each key that has none, as a generated file may have in every route. The parser
+// would do so too, but would move all later tokens each time.
+func withNulls(tokens token.Tokens, bareColons []*token.Token) token.Tokens {
+	filled := make(token.Tokens, 0, len(tokens)+len(bareColons))
 	for _, t := range tokens {
-		if t.Type == token.InvalidType {
-			break // the tokens end inside a string, or else the parser will refuse them
-		}
-		err = s.add(t)
-		if err != nil {
-			return t.Position.Line, err
+		filled.Add(t)
+		if len(bareColons) > 0 && t == bareColons[0] {
+			bareColons = bareColons[1:]
+			position := *t.Position
+			position.Column++
+			filled.Add(token.New("null", " null", &position))
 		}
 	}
-	if len(tokens) > maxTokens {
-		return tokens[maxTokens].Position.Line, errTooLong
-	}
-	return 0, nil
+	return filled
 }
 
 // A level is a list or a mapping that is open.
@@ -75,6 +89,8 @@ type level struct {
 	keys   int
 	// path is the length of the level's present key and of those above it.
 	path int
+	// isFiles says that the level's present key is filesKey, and inFiles that one above it is.
+	isFiles, inFiles bool
 }
 
 func (l level) isBracket() bool {
@@ -86,9 +102,32 @@ type shape struct {
 	open []level
 	// last is the token before, and start the first of its value: the same token, or a tag or an anchor.
 	last, start *token.Token
+	// beforeStart is the token before start, but for comments.
+	beforeStart *token.Token
 	// properties counts the tags and anchors in a row, each of which the parser nests in the one before.
 	properties int
 	empty      int
+	// files counts the keys under filesKey, but for the first of each mapping.
+	files int
+	// bareColons are those of the keys that have no value, in order.
+	bareColons []*token.Token
+}
+
+// follow returns the first limit that the tokens pass, and where.
+func (s *shape) follow(tokens token.Tokens, most int) (line int, err error) {
+	for _, t := range tokens {
+		if t.Type == token.InvalidType {
+			break // the tokens end inside a string, or else the parser will refuse them
+		}
+		err = s.add(t)
+		if err != nil {
+			return t.Position.Line, err
+		}
+	}
+	if len(tokens) > most {
+		return tokens[most].Position.Line, errTooLong
+	}
+	return 0, nil
 }
 
 // add takes the next token, and returns an error once a limit is passed.
@@ -99,6 +138,7 @@ func (s *shape) add(t *token.Token) error {
 	if s.last == nil {
 		s.last = &token.Token{Position: t.Position}
 		s.start = s.last
+		s.beforeStart = s.last
 	}
 	before := s.top()
 	switch t.Type {
@@ -122,23 +162,32 @@ func (s *shape) add(t *token.Token) error {
 	return s.check()
 }
 
-// countEmpty counts an entry that ends right after its dash or its colon. before is the level of that entry.
+// countEmpty notes an entry that ends right after its dash or its colon. before is the level of that entry.
 func (s *shape) countEmpty(t *token.Token, before level) {
 	switch t.Type {
 	case token.MappingValueType:
-		if s.start.Prev != nil && awaitsValue(s.start.Prev) && s.top().depth <= before.depth {
-			s.empty++
+		if awaitsValue(s.beforeStart) && s.top().depth <= before.depth {
+			s.noteEmpty(s.beforeStart)
 		}
 	case token.CollectEntryType:
 		isBareKey := before.opener == token.MappingStartType
 		if isBareKey || awaitsValue(s.last) || s.last.Type == token.CollectEntryType {
-			s.empty++
+			s.noteEmpty(s.last)
 		}
 	case token.SequenceEntryType, token.MappingKeyType, token.SequenceEndType, token.MappingEndType:
 		if awaitsValue(s.last) && s.top().depth <= before.depth {
-			s.empty++
+			s.noteEmpty(s.last)
 		}
 	default:
+	}
+}
+
+// noteEmpty takes the last token of an entry that has no value.
+func (s *shape) noteEmpty(end *token.Token) {
+	if end.Type == token.MappingValueType {
+		s.bareColons = append(s.bareColons, end)
+	} else {
+		s.empty++
 	}
 }
 
@@ -150,6 +199,7 @@ func awaitsValue(t *token.Token) bool {
 func (s *shape) advance(t *token.Token) {
 	if s.properties == 0 || t.Position.Line != s.last.Position.Line {
 		s.start = t
+		s.beforeStart = s.last
 	}
 	switch {
 	case t.Type == token.TagType || t.Type == token.AnchorType || t.Type == token.AliasType:
@@ -165,8 +215,10 @@ func (s *shape) check() error {
 	switch {
 	case top.depth > maxDepth || s.properties > maxDepth:
 		return errTooDeep
-	case top.keys > maxKeys && top.opener == token.MappingValueType:
+	case top.keys > maxKeys && top.opener == token.MappingValueType && !top.inFiles:
 		return errTooWide
+	case s.files >= maxFiles:
+		return errFiles
 	case top.path > maxPath:
 		return errLongKey
 	case s.empty > maxEmpty:
@@ -189,7 +241,8 @@ func (s *shape) push(opener token.Type, column int) {
 	if parent.opener == token.MappingStartType && opener == token.MappingValueType {
 		depth = parent.depth // the brace has counted
 	}
-	s.open = append(s.open, level{opener: opener, column: column, depth: depth, path: parent.path})
+	inFiles := parent.isFiles || parent.inFiles
+	s.open = append(s.open, level{opener: opener, column: column, depth: depth, path: parent.path, inFiles: inFiles})
 }
 
 func (s *shape) pop() { s.open = s.open[:max(len(s.open)-1, 0)] }
@@ -218,4 +271,8 @@ func (s *shape) enter(opener token.Type, column int, key string) {
 	entry := &s.open[len(s.open)-1]
 	entry.keys = keys + 1
 	entry.path += len(key)
+	entry.isFiles = key == filesKey
+	if entry.inFiles && entry.keys > 1 { // in braces, each key is a first one, and costs the parser no more
+		s.files++
+	}
 }

@@ -36,8 +36,13 @@ func TestAFileOfAnOutsizeShapeIsRefusedAtItsLine(t *testing.T) {
 		"at the limit":   {"http: " + strings.Repeat("[", 31) + strings.Repeat("]", 31), "keys and values belong here"},
 		"past the limit": {"http: " + strings.Repeat("[", 32) + strings.Repeat("]", 32), deep},
 		"keys": {
-			numbered(20000, func(i int) string { return fmt.Sprint("k", i, ": 1") }), "line 10001: a mapping has over",
+			numbered(20000, func(i int) string { return fmt.Sprint("k", i, ": 1") }), "line 1001: a mapping has over",
 		},
+		"announcements": {
+			"announcements:\n files:\n" + numbered(huge+1, func(i int) string { return fmt.Sprint("  k", i, ": a") }),
+			"line 50003: there are over 50000 announcements",
+		},
+		"punctuation":   {"http: [" + strings.Repeat("[],", 1<<20), "line 1: the file is long, and mostly punctuation"},
 		"a long key":    {strings.Repeat("k", 2000) + ": [1]", "line 1: a key, with those above it"},
 		"empty items":   {strings.Repeat("-\n", huge), "over 10000 keys and list items have no value"},
 		"bare keys":     {"a: {" + strings.Repeat("k,", huge), "have no value"},
@@ -68,5 +73,27 @@ func TestALongListDoesNotNest(t *testing.T) {
 	}))
 	if len(c.Services) != 200 {
 		t.Errorf("there are %d services", len(c.Services))
+	}
+}
+
+func TestALargePlainFileIsTaken(t *testing.T) {
+	const many = 10001
+	c := mustParse(t, `
+sip:
+  domain: example.net
+  listen: udp://127.0.0.1:0
+  trunks: [{name: a, address: "udp://127.0.0.1:5080", trust: , password: }]
+announcements:
+  rtp: 127.0.0.1
+  files:
+`+numbered(many, func(i int) string { return fmt.Sprintf("    a%d: %[1]d.wav", i) })+
+		"routes:\n"+numbered(many, func(i int) string {
+		return fmt.Sprintf("- strip: # none\n  called:\n  - '+45%d*'\n  trunk: a\n  prefix:", i)
+	}))
+	if len(c.Routes) != many || len(c.Announcements.Files) != many {
+		t.Fatalf("there are %d routes and %d announcements", len(c.Routes), len(c.Announcements.Files))
+	}
+	if r := c.Routes[0]; r.Prefix != "" || r.Strip != 0 || len(r.Called) != 1 {
+		t.Errorf("the first route is %+v", r)
 	}
 }

@@ -187,7 +187,7 @@ func (o *Reports) deliverFrom(ctx context.Context, store reportStore, service st
 		default:
 			p.Due = now.Add(retryAfter(p.Attempts, lastReportRetry))
 			p.Attempts++
-			p.Fault = gin.Plain(faults[i].Error())
+			p.Fault = describeFault(faults[i])
 			again = append(again, p)
 		}
 	}

@@ -172,6 +172,27 @@ func (s *shell) contentsOf(name string) []string {
 	return all
 }
 
+// hasRowsInEveryTable reminds whoever adds a table to give it rows, so that a copy of it proves something.
+func (s *shell) hasRowsInEveryTable(name string) {
+	s.t.Helper()
+	db := s.openFile(name)
+	err := database.Each(s.t.Context(), db, func(rows *sql.Rows) error {
+		var table string
+		if err := rows.Scan(&table); err != nil {
+			return err
+		}
+		var count int
+		err := db.QueryRowContext(s.t.Context(), `SELECT COUNT(*) FROM `+table).Scan(&count)
+		if count == 0 {
+			s.t.Errorf("the table %s has no rows to copy", table)
+		}
+		return err
+	}, `SELECT name FROM sqlite_master WHERE type = 'table'`)
+	if err != nil {
+		s.t.Fatal(err)
+	}
+}
+
 // byTheClock matches the parts of an answer that depend on when it is asked for.
 var byTheClock = regexp.MustCompile(`"age_seconds":\d+|"busy":(true|false)`)
 
@@ -181,7 +202,7 @@ func (s *shell) answers(source string) map[string]string {
 	node, web := s.serveStored(fmt.Sprintf("database: %q\ndatabase_key: %s", source, testKey))
 	defer node.stop()
 	answers := map[string]string{}
-	for route := range strings.FieldsSeq(`/audit /calls /calls.csv /features/check /groups /keys /numbers
+	for route := range strings.FieldsSeq(`/audit /calls /calls.csv /classes /features/check /groups /keys /numbers
 		/polls /polls/song /polls/song/votes /registrations /reports /services /subscribers /subscribers/ada/features
 		/subscribers/bob/calendar /subscribers/bob/features /subscribers/cy/calendar
 		/subscribers/cy/cpl /trunks/pstn/circuits /users`) {
@@ -213,13 +234,17 @@ func TestDatabaseCopiedToPostgreSQLAndBackGivesTheSameAnswers(t *testing.T) {
 	}
 
 	node, web := s.serveStored("database: sqlite:released.db\ndatabase_key: " + testKey)
-	web.Put("/subscribers/dan", `{"name": "Dán 😀", "password": "a password of his own"}`)
+	web.Put("/classes/gold", `{"mails_per_day": 7}`)
+	web.Put("/subscribers/dan", `{"name": "Dán 😀", "password": "a password of his own", "class": "gold"}`)
 	node.stop()
 	_, err := s.openFile("released.db").ExecContext(t.Context(), `INSERT INTO report_outbox
-		VALUES ('r', 'pizza', '{"id":"r"}', 32503680000000, 32503680000000, 1, 'it is closed')`)
+		VALUES ('r', 'pizza', '{"id":"r"}', 32503680000000, 32503680000000, 1, 'it is closed');
+		INSERT INTO mail_allowances VALUES ('dan', 20000, 7, 2);
+		INSERT INTO emergency_calls VALUES ('dan', '{"at":"2026-01-05T09:15:00Z"}', 1)`)
 	if err != nil {
 		t.Fatal(err)
 	}
+	s.hasRowsInEveryTable("released.db")
 	s.run(0, "copy-database sqlite:released.db "+url+"&search_path=moved")
 	s.run(0, "copy-database "+url+"&search_path=moved sqlite:back.db", "back.db is a copy of postgres://")
 	if diff := cmp.Diff(s.contentsOf("released.db"), s.contentsOf("back.db")); diff != "" {

@@ -2,13 +2,16 @@ package peer
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"os/user"
 	"path/filepath"
 	"strconv"
+	"sync"
 	"syscall"
 	"testing"
+	"testing/fstest"
 )
 
 // A Postgres is a PostgreSQL server of a test's own.
@@ -40,14 +43,71 @@ func StartPostgres(t testing.TB) *Postgres {
 	if nobody, err := user.Lookup("nobody"); err == nil && os.Getuid() == 0 { // it refuses to run as root
 		uid, _ := strconv.Atoi(nobody.Uid)
 		gid, _ := strconv.Atoi(nobody.Gid)
-		if err := os.Chown(p.directory, uid, gid); err != nil {
-			t.Fatal(err)
-		}
 		p.owner = &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}
 	}
-	p.run("initdb", "--username=ginway", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync").Wait()
+	if err := p.fillDirectory(); err != nil {
+		t.Fatal(err)
+	}
 	p.Start()
 	return p
+}
+
+// fresh holds what initdb has made for the first server of this process. To copy that takes a
+// fraction of the time that initdb does.
+var fresh struct {
+	sync.Mutex
+	files fs.FS
+}
+
+// fillDirectory gives the server the files of an empty database.
+func (p *Postgres) fillDirectory() error {
+	fresh.Lock()
+	defer fresh.Unlock()
+	if fresh.files != nil {
+		if err := os.CopyFS(p.directory, fresh.files); err != nil {
+			return err
+		}
+		return p.ownDirectory()
+	}
+	if err := p.ownDirectory(); err != nil {
+		return err
+	}
+	p.run("initdb", "--username=ginway", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync").Wait()
+	var err error
+	fresh.files, err = readIntoMemory(os.DirFS(p.directory))
+	return err
+}
+
+func readIntoMemory(files fs.FS) (fs.FS, error) {
+	memory := fstest.MapFS{}
+	err := fs.WalkDir(files, ".", func(path string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		file := &fstest.MapFile{Mode: entry.Type()}
+		if !entry.IsDir() {
+			file.Data, err = fs.ReadFile(files, path)
+		}
+		memory[path] = file
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return memory, nil
+}
+
+// ownDirectory gives the directory and all in it to the server's user.
+func (p *Postgres) ownDirectory() error {
+	if p.owner == nil {
+		return nil
+	}
+	return filepath.WalkDir(p.directory, func(path string, _ fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		return os.Chown(path, int(p.owner.Uid), int(p.owner.Gid))
+	})
 }
 
 func (p *Postgres) address() string { return fmt.Sprint("127.0.0.1:", p.port) }

@@ -28,7 +28,7 @@ func (c *calendarCommand) Run(p *process) error {
 		return err
 	}
 	defer func() { _ = file.Close() }()
-	answer, warnings, err := calendar.Explain(file, c.At, zone)
+	answer, warnings, err := calendar.Examine(file, c.At, zone)
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.File, err)
 	}

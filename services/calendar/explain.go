@@ -10,8 +10,14 @@ import (
 )
 
 // Explain reads a calendar file, and says "busy" or "free" for a time, and then why. Floating times and
-// dates in the file are in zone. The warnings say what was odd in the file.
-func Explain(file io.Reader, at time.Time, zone *time.Location) (answer string, warnings []string, err error) {
+// dates in the file are in zone.
+func Explain(file io.Reader, at time.Time, zone *time.Location) (string, error) {
+	answer, _, err := Examine(file, at, zone)
+	return answer, err
+}
+
+// Examine is Explain with warnings, which say what was odd in the file.
+func Examine(file io.Reader, at time.Time, zone *time.Location) (answer string, warnings []string, err error) {
 	data, err := io.ReadAll(io.LimitReader(file, ical.MaxSize+1))
 	if err != nil {
 		return "", nil, err

@@ -62,6 +62,33 @@ var siblings = []string{"VEVENT", "VFREEBUSY", "VTIMEZONE", "VTODO", "VJOURNAL"}
 // maxWrappers bounds the unknown components that are remembered as open.
 const maxWrappers = 16
 
+// An innerComponent is one that is not read, within one that is. Its properties go to its host, and are taken back at
+// its END. So a BEGIN that never ends, such as a line of a description, costs the host nothing.
+type innerComponent struct {
+	name string
+	host *component
+	// before is how many properties the host had at the BEGIN.
+	before int
+}
+
+// drop takes back the properties of a component that has ended.
+func (c innerComponent) drop() {
+	c.host.properties = c.host.properties[:min(c.before, len(c.host.properties))]
+}
+
+// abandon leaves the host the properties of a component that has not ended, but for the first ones if they can be
+// an alarm's own.
+func (c innerComponent) abandon() {
+	all := c.host.properties
+	end := c.before
+	for c.name == "VALARM" && end < len(all) && (all[end].name == "DURATION" || all[end].name == "UID") {
+		end++
+	}
+	if end > c.before {
+		c.host.properties = slices.Delete(all, c.before, end)
+	}
+}
+
 // A parser sorts lines into components. A BEGIN or an END that is missing harms only its own component.
 type parser struct {
 	log     *log
@@ -70,8 +97,8 @@ type parser struct {
 	inObject bool
 	// sibling is the open component of the last object, and observance the open one of a VTIMEZONE.
 	sibling, observance *component
-	// ignored names the open component within a sibling that is not read, such as an alarm.
-	ignored string
+	// inner holds the open components within the sibling that are not read, such as an alarm.
+	inner []innerComponent
 	// wrappers gives, for each unknown component that is open in the object, how many children the object had at
 	// its start. Those that follow are dropped if it ends, since they were its own, and kept if it never does.
 	wrappers map[string]int
@@ -136,8 +163,6 @@ func (p *parser) take(number int, line string) {
 // owner returns the component that a property belongs to now, or nil if it is not read.
 func (p *parser) owner() *component {
 	switch {
-	case p.ignored != "":
-		return nil
 	case p.observance != nil:
 		return p.observance
 	case p.sibling != nil:
@@ -168,20 +193,28 @@ func (p *parser) begin(c *component) {
 			p.wrappers[c.name] = len(p.object().children)
 		}
 	case p.sibling.name == "VTIMEZONE" && kept[c.name] != nil:
+		p.abandonInner()
 		p.sibling.children = append(p.sibling.children, c)
-		p.observance, p.ignored = c, ""
-	case p.ignored == "":
-		p.ignored = c.name
+		p.observance = c
+	case len(p.inner) < maxWrappers:
+		host := p.owner()
+		p.inner = append(p.inner, innerComponent{c.name, host, len(host.properties)})
 	}
 }
 
 func (p *parser) end(number int, name string) {
 	before, isWrapper := p.wrappers[name]
+	inner := len(p.inner) - 1
+	for inner >= 0 && p.inner[inner].name != name {
+		inner--
+	}
 	switch {
-	case name == p.ignored:
-		p.ignored = ""
+	case inner >= 0:
+		p.inner[inner].drop()
+		p.inner = p.inner[:inner]
 	case p.observance != nil && name == p.observance.name:
-		p.observance, p.ignored = nil, ""
+		p.abandonInner()
+		p.observance = nil
 	case p.sibling != nil && name == p.sibling.name:
 		p.closeSibling()
 	case name == "VCALENDAR":
@@ -209,12 +242,20 @@ func (p *parser) closeUnended() {
 	p.closeSibling()
 }
 
+func (p *parser) abandonInner() {
+	for _, c := range slices.Backward(p.inner) {
+		c.abandon()
+	}
+	p.inner = nil
+}
+
 func (p *parser) closeSibling() {
+	p.abandonInner()
 	if kept[p.sibling.name] != nil {
 		object := p.object()
 		object.children = append(object.children, p.sibling)
 	}
-	p.sibling, p.observance, p.ignored = nil, nil, ""
+	p.sibling, p.observance = nil, nil
 }
 
 // write gives the component back as text.

@@ -77,16 +77,20 @@ func parseOffset(text string) (seconds int64, ok bool) {
 var (
 	errBackwards = errors.New("the event ends before it starts")
 	hoursWithNoT = regexp.MustCompile(`^(P(?:\d+D)?)(\d+H)`)
+	// isoExtras are what ISO 8601 allows beyond RFC 5545, and that add next to nothing: no years, no months, and a
+	// fraction of a second.
+	isoExtras = regexp.MustCompile(`^(P)(?:0+Y)?(?:0+M)?|\.\d+(S)$`)
 )
 
-// parseLength reads a duration, also one that lacks the T before its hours.
+// parseLength reads a duration, also one that lacks the T before its hours, or is written in full as in ISO 8601.
 func parseLength(text string) (recur.Length, error) {
 	if strings.HasPrefix(text, "-P") {
 		return recur.Length{}, errBackwards
 	}
 	length, err := recur.ParseLength(text)
 	if err != nil {
-		return recur.ParseLength(hoursWithNoT.ReplaceAllString(text, "${1}T${2}"))
+		mended := hoursWithNoT.ReplaceAllString(isoExtras.ReplaceAllString(text, "${1}${2}"), "${1}T${2}")
+		return recur.ParseLength(mended)
 	}
 	return length, nil
 }
@@ -108,6 +112,10 @@ var (
 	longDay   = regexp.MustCompile(`(MO|TU|WE|TH|FR|SA|SU)[A-Z]+`)
 	// essentialParts are those without which a rule would give other days, as every BY part would.
 	essentialParts = []string{"FREQ", "UNTIL", "COUNT", "INTERVAL", "RSCALE"}
+	// unsetParts are what some libraries write for a part that is not set.
+	unsetParts = []string{
+		"INTERVAL=0", "INTERVAL=-1", "COUNT=0", "COUNT=-1", "BYMONTHDAY=0", "BYMONTH=0", "BYSETPOS=0",
+	}
 )
 
 // parseRule reads the rule of an event that starts at start. It also returns a part that it left out, if any.
@@ -125,8 +133,8 @@ func parseRule(text string, start recur.Time) (rule *recur.Rule, dropped string,
 			value = mendUntil(value, start)
 		case name == "BYDAY" || name == "WKST":
 			value = longDay.ReplaceAllString(value, "$1")
-		case (name == "INTERVAL" || name == "COUNT") && (value == "0" || value == "-1"):
-			dropped = part // some libraries write these for a part that is not set
+		case slices.Contains(unsetParts, part):
+			dropped = part
 			continue
 		}
 		part = name + "=" + value

@@ -133,10 +133,12 @@ const (
 	// Unavailable is the kind of NoAnswer in which the destination refuses, as with 408 or 480, and does not ring until
 	// its time is up. Only a Strict element tells it apart.
 	Unavailable
+	// Declined is the kind of Failure that a 6xx gives, but for 600, which is Busy. Refusal does not tell it apart.
+	Declined
 )
 
 func (o Outcome) String() string {
-	return [...]string{"failure", "busy", "no answer", "normal", "unreachable", "unavailable"}[o]
+	return [...]string{"failure", "busy", "no answer", "normal", "unreachable", "unavailable", "declined"}[o]
 }
 
 // Refusal returns the outcome of a call that was not answered, from its SIP status and its Q.850 cause.
@@ -163,6 +165,9 @@ func (e End) outcome() Outcome {
 	outcome := Refusal(e.Status, e.Cause)
 	if outcome == NoAnswer && e.Cause != 19 { // 19 says that a phone has rung in vain
 		return Unavailable
+	}
+	if outcome == Failure && e.Status > 600 {
+		return Declined
 	}
 	return outcome
 }

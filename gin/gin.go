@@ -147,7 +147,8 @@ func (r *Response) Destinations() (all []Address) {
 		for _, a := range append([]Address{e.ID}, e.Also...) {
 			add(a)
 		}
-		for _, edge := range []Address{e.NormalTerm, e.Busy, e.NoAnswer, e.Failure, e.Redirected, e.Unreachable} {
+		edges := []Address{e.NormalTerm, e.Busy, e.NoAnswer, e.Failure, e.Redirected, e.Unreachable, e.Declined}
+		for _, edge := range edges {
 			if !slices.ContainsFunc(r.Elements, func(e Element) bool { return e.Name == string(edge) }) {
 				add(edge)
 			}
@@ -192,6 +193,8 @@ type Element struct {
 	// Strict keeps NoAnswer for a destination that rings until its time is up. A refusal such as 408 or 480 then
 	// takes Failure, and an empty Failure ends the call.
 	Strict bool `json:"strict,omitempty"`
+	// Declined is followed for a 6xx other than 600. If it is empty, that is any Failure. It does not travel.
+	Declined Address `json:"-"`
 }
 
 // Limits on messages.

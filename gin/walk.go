@@ -287,6 +287,9 @@ func (w *Walk) follow(o Outcome, last Step) Step {
 	if o == Unavailable {
 		after = NoAnswer // a Hop does not tell them apart
 	}
+	if o == Declined {
+		after = Failure
+	}
 	for ; len(w.frames) > 0; w.frames = w.frames[:len(w.frames)-1] {
 		f := &w.frames[len(w.frames)-1]
 		if next, ok := f.edge(o); ok {
@@ -328,6 +331,8 @@ func (e *Element) edge(o Outcome) Address {
 		return e.NormalTerm
 	case Unreachable:
 		return cmp.Or(e.Unreachable, e.edge(Unavailable))
+	case Declined:
+		return cmp.Or(e.Declined, e.edge(Failure))
 	}
 	switch {
 	case e.Strict:

@@ -97,11 +97,13 @@ func (c Cause) SIP() int {
 func (c Cause) Outcome() gin.Outcome { return gin.Refusal(c.Status, int(c.Value)) }
 
 // Edge is Outcome for a walk: it also tells a phone that has rung in vain from an absent subscriber, and from a
-// refusal such as 480.
+// refusal such as 480, and a 6xx from other failures.
 func (c Cause) Edge() gin.Outcome {
 	outcome := c.Outcome()
 	sentByPeer := c.Status != 0 && c.Location != isup.AtLocalNetwork
 	switch {
+	case outcome == gin.Failure && c.Status > 600:
+		return gin.Declined
 	case outcome != gin.NoAnswer:
 		return outcome
 	case c.Value == isup.SubscriberAbsent:
@@ -138,5 +140,6 @@ func Redirection(after *gin.Outcome) isup.RedirectionReason {
 		gin.NormalTerm:  isup.RedirectedUnknown,
 		gin.Unreachable: isup.RedirectedUnreachable,
 		gin.Unavailable: isup.RedirectedNoReply,
+		gin.Declined:    isup.RedirectedUnreachable,
 	}[*after]
 }

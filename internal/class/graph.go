@@ -53,7 +53,7 @@ func (refused refusedDestinations) findStandIns(elements []gin.Element) {
 func (refused refusedDestinations) rewrite(e *gin.Element) {
 	e.Also = refused.without(e.Also)
 	for _, a := range []*gin.Address{
-		&e.ID, &e.NormalTerm, &e.Busy, &e.NoAnswer, &e.Failure, &e.Redirected, &e.Unreachable,
+		&e.ID, &e.NormalTerm, &e.Busy, &e.NoAnswer, &e.Failure, &e.Redirected, &e.Unreachable, &e.Declined,
 	} {
 		*a = refused.replace(*a)
 	}

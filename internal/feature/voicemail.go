@@ -37,7 +37,8 @@ func (s *Set) leaveOutVoicemail(c *Call, r gin.Response) gin.Response {
 			e.ID, e.Also = leaveOut(spellings, e.ID), leaveOutOf(spellings, e.Also)
 		}
 		if c.Parallel {
-			for _, edge := range []*gin.Address{&e.Busy, &e.NoAnswer, &e.Failure, &e.Redirected, &e.Unreachable} {
+			edges := []*gin.Address{&e.Busy, &e.NoAnswer, &e.Failure, &e.Redirected, &e.Unreachable, &e.Declined}
+			for _, edge := range edges {
 				*edge = leaveOut(spellings, *edge)
 			}
 		}

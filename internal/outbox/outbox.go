@@ -39,6 +39,8 @@ type Mail struct {
 	// Owner is the subscriber whose feature sends it.
 	Owner             string
 	To, Subject, Body string
+	// ReplyTo may be empty. One that is no mail address is left out.
+	ReplyTo string
 	// ByOperator says that an operator chose the recipient, so that the owner's mails a day do not apply.
 	ByOperator bool
 }
@@ -134,8 +136,9 @@ func (o *Outbox) insertOne(ctx context.Context, tx *sql.Tx, p posting) error {
 			return err
 		}
 	}
-	_, err = tx.ExecContext(ctx, `INSERT INTO mail_outbox VALUES ($1, $2, $3, $4, $5, $5, 0, 0) ON CONFLICT DO NOTHING`,
-		id, p.To, storable(p.Subject), storable(p.Body), time.Now().UnixMilli())
+	const insert = `INSERT INTO mail_outbox VALUES ($1, $2, $3, $4, $5, $5, 0, 0, $6) ON CONFLICT DO NOTHING`
+	_, err = tx.ExecContext(ctx, insert,
+		id, p.To, storable(p.Subject), storable(p.Body), time.Now().UnixMilli(), storable(p.ReplyTo))
 	return err
 }
 
@@ -158,8 +161,10 @@ type row struct {
 func (o *Outbox) sendNext(ctx context.Context) (bool, error) {
 	var r row
 	now := time.Now()
-	err := o.db.Reader().QueryRowContext(ctx, `SELECT id, recipient, subject, body, created, due, attempts, done <> 0 FROM mail_outbox WHERE due <= $1 ORDER BY due LIMIT 1`,
-		now.UnixMilli()).Scan(&r.Key, &r.To, &r.Subject, &r.Body, &r.created, &r.due, &r.attempts, &r.done)
+	const next = `SELECT id, recipient, reply_to, subject, body, created, due, attempts, done <> 0 FROM mail_outbox
+		WHERE due <= $1 ORDER BY due LIMIT 1`
+	err := o.db.Reader().QueryRowContext(ctx, next, now.UnixMilli()).
+		Scan(&r.Key, &r.To, &r.ReplyTo, &r.Subject, &r.Body, &r.created, &r.due, &r.attempts, &r.done)
 	if errors.Is(err, sql.ErrNoRows) {
 		return false, nil
 	} else if err != nil {
@@ -175,7 +180,8 @@ func (o *Outbox) sendNext(ctx context.Context) (bool, error) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), sendTimeout)
 	defer cancel()
 	if sendErr == nil || permanent(sendErr) || now.Sub(time.UnixMilli(r.created)) > giveUp {
-		_, err = o.db.Change(ctx, `UPDATE mail_outbox SET due = $2, done = 1, subject = '', body = '' WHERE id = $1`, r.Key, now.Add(memory).UnixMilli())
+		const finish = `UPDATE mail_outbox SET due = $2, done = 1, reply_to = '', subject = '', body = '' WHERE id = $1`
+		_, err = o.db.Change(ctx, finish, r.Key, now.Add(memory).UnixMilli())
 	} else {
 		retry := time.Now().Add(retryAfter(r.attempts, lastRetry))
 		_, err = o.db.Change(ctx, `UPDATE mail_outbox SET due = $2, attempts = attempts + 1 WHERE id = $1`, r.Key, retry.UnixMilli())

@@ -156,3 +156,17 @@ func TestSilentServerHoldsUpNeitherPostingNorClosing(t *testing.T) {
 	}
 	<-closed
 }
+
+func TestReplyToIsSentIfItIsAnAddress(t *testing.T) {
+	b, server := newBench(t), peer.StartSMTP(t, false)
+	b.open(settingsFor(server))
+	defer b.Close()
+	for replyTo, want := range map[string]string{"bob@example.net": "<bob@example.net>", "bob\r\nBcc: x": "", "": ""} {
+		m := mail("a" + replyTo)
+		m.ReplyTo = replyTo
+		b.Post(m)
+		if got := server.Next().Header.Get("Reply-To"); got != want {
+			t.Errorf("%q gives %q, want %q", replyTo, got, want)
+		}
+	}
+}

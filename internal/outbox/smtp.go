@@ -74,6 +74,9 @@ func (s *server) send(ctx context.Context, r *row) error {
 	if errors.Join(m.From(s.settings.From), m.To(r.To)) != nil {
 		return errAddress
 	}
+	if r.ReplyTo != "" {
+		_ = m.ReplyTo(r.ReplyTo) // the mail is worth sending without it
+	}
 	m.Subject(r.Subject)
 	m.SetDateWithValue(time.UnixMilli(r.created))
 	m.SetMessageIDWithValue(r.Key + "@ginway") // the same at each attempt, so that a copy is known for one

@@ -168,7 +168,7 @@ const (
 func Refused(o gin.Outcome) Outcome {
 	return [...]Outcome{
 		gin.Failure: Failed, gin.Busy: Busy, gin.NoAnswer: NoAnswer, gin.NormalTerm: Done, gin.Unreachable: NoAnswer,
-		gin.Unavailable: NoAnswer,
+		gin.Unavailable: NoAnswer, gin.Declined: Failed,
 	}[o]
 }
 

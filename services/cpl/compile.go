@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/ginway/ginway/gin"
 )
@@ -19,6 +20,8 @@ const (
 	noAnswer
 	busy
 	redirected
+	// declined is a 6xx other than 600. It outranks every other response (RFC 3261 §16.7).
+	declined
 )
 
 // A place is a member of the location set.
@@ -208,7 +211,12 @@ var notFound = gin.End{Status: 404}.Address()
 // ending returns the response that stands for an outcome which is not the latest destination's. A proxy can fail with
 // no destination at all, and RFC 3261 §16.5 gives that 480.
 func ending(o outcome) gin.End {
-	return [...]gin.End{failed: {Status: 480, Cause: 20}, noAnswer: {Status: 480, Cause: 19}, busy: {Status: 486}}[o]
+	return [...]gin.End{
+		failed:   {Status: 480, Cause: 20},
+		noAnswer: {Status: 480, Cause: 19},
+		busy:     {Status: 486},
+		declined: {Status: 603},
+	}[o]
 }
 
 // redirection leaves out the last contacts if an address cannot hold them all.
@@ -240,47 +248,83 @@ func (c *compiler) proxy(n *proxy, s state) gin.Address {
 	for i, round := range rounds {
 		rounds[i] = c.merge(round)
 	}
-	return c.ring(n, rounds, failed, s)
+	return c.ring(n, attempt{rounds: rounds, best: failed, left: n.timeout}, s)
 }
 
-// ring returns the edge to a proxy's next round. best is that of its rounds so far.
-func (c *compiler) ring(n *proxy, rounds [][]gin.Address, best outcome, s state) gin.Address {
-	if len(rounds) == 0 {
-		if best == redirected {
+// An attempt is how far a proxy has come.
+type attempt struct {
+	// rounds holds what is still to ring. The addresses of one round ring at once.
+	rounds [][]gin.Address
+	// best is the outcome of the rounds so far.
+	best outcome
+	// left is what remains of the proxy's timeout, or zero if it has none.
+	left time.Duration
+}
+
+// share returns how long the next round may ring. The timeout is for the whole attempt (RFC 3880 §6.1), and every
+// location is to be tried, so the rounds share it evenly, in whole seconds.
+func (a attempt) share() time.Duration {
+	if a.left == 0 {
+		return 0
+	}
+	return max((a.left / time.Duration(len(a.rounds))).Round(time.Second), time.Second)
+}
+
+// after returns the attempt once its next round has ended. A refusal leaves the round's share to the later ones.
+func (a attempt) after(o outcome) attempt {
+	if o == noAnswer && a.left > 0 {
+		a.left = max(a.left-a.share(), time.Second)
+	}
+	a.rounds = a.rounds[1:]
+	a.best = max(a.best, o)
+	return a
+}
+
+// ring returns the edge to a proxy's next round.
+func (c *compiler) ring(n *proxy, a attempt, s state) gin.Address {
+	if len(a.rounds) == 0 {
+		if a.best == redirected {
 			s = s.with(false, place{gin.Contacts, 1})
 			s.best = max(s.best, failed)
 		} else {
-			s.best = max(s.best, best)
+			s.best = max(s.best, a.best)
 		}
-		return c.node(n.outputs[best], s)
+		return c.node(n.outputs[a.best], s)
 	}
 	s.last = untried
-	at := stage{n, fmt.Sprint(rounds, best, s)}
+	at := stage{n, fmt.Sprint(a, s)}
 	if name, ok := c.compiled[at]; ok {
 		return name
 	}
 	if len(c.elements) == gin.MaxElements {
-		c.compiled[at] = c.postpone(s, func(c *compiler) gin.Address { return c.ring(n, rounds, best, s) })
+		c.compiled[at] = c.postpone(s, func(c *compiler) gin.Address { return c.ring(n, a, s) })
 		return c.compiled[at]
 	}
 	i := len(c.elements)
-	e := gin.Element{Name: strconv.Itoa(i + 1), ID: rounds[0][0], Also: rounds[0][1:], Timeout: n.timeout, Strict: true}
+	round := a.rounds[0]
+	e := gin.Element{Name: strconv.Itoa(i + 1), ID: round[0], Also: round[1:], Timeout: a.share(), Strict: true}
+	// An empty edge may stand for another, but one to the element itself is never followed.
+	nowhere := gin.Address(e.Name)
 	c.compiled[at] = gin.Address(e.Name)
 	c.elements = append(c.elements, e)
 	after := func(o outcome) gin.Address {
 		s.last = o
-		return c.ring(n, rounds[1:], max(best, o), s)
+		return c.ring(n, a.after(o), s)
 	}
 	e.Busy = after(busy)
-	if len(rounds) > 1 || !n.ringsToTheEnd(best) {
+	if len(a.rounds) > 1 || !n.ringsToTheEnd(a.best) {
 		e.NoAnswer = after(noAnswer)
 	}
 	e.Failure = after(failed)
 	if e.Failure == "" && e.NoAnswer != "" {
-		e.Failure = gin.Address(e.Name) // a client that knows no Strict would follow NoAnswer, but never this edge
+		e.Failure = nowhere // a client that knows no Strict would follow NoAnswer
 	}
 	if !n.recurse {
 		e.Redirected = after(redirected)
+	}
+	e.Declined = after(declined)
+	if e.Declined == "" && e.Failure != "" {
+		e.Declined = nowhere
 	}
 	c.elements[i] = e
 	return gin.Address(e.Name)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -66,13 +67,14 @@ func (d *diary) ring(to []string, timeout time.Duration, recurse bool) (result s
 
 var (
 	// statuses has what the caller hears of each result. A destination that is "away" refuses with 408.
-	statuses = map[string]string{"busy": "486", "noanswer": "480", "failure": "500", "away": "408"}
+	statuses = map[string]string{"busy": "486", "noanswer": "480", "failure": "500", "away": "408", "decline": "603"}
 	outcomes = map[string]gin.Outcome{
 		"busy": gin.Busy, "noanswer": gin.NoAnswer, "failure": gin.Failure, "away": gin.Unavailable,
+		"decline": gin.Declined,
 	}
-	allResults = []string{"failure", "away", "noanswer", "busy", "redirection"}
+	allResults = []string{"failure", "away", "noanswer", "busy", "decline", "redirection"}
 	// ranks puts the better responses later.
-	ranks = []string{"", "failure", "noanswer", "busy", "redirection"}
+	ranks = []string{"", "failure", "noanswer", "busy", "redirection", "decline"}
 )
 
 func better(a, b string) string { return ranks[max(slices.Index(ranks, a), slices.Index(ranks, b))] }
@@ -243,12 +245,20 @@ func (r *reader) proxy(g *tag) {
 	// Figure 21 of RFC 3880 needs the second part.
 	recurse := g.with["recurse"] == "yes" || (g.with["recurse"] == "" && g.child("redirection") == nil)
 	best, rang := "failure", false
+	spent := 0
 	for len(r.set) > 0 {
 		n := 1
 		if cmp.Or(g.with["ordering"], "parallel") == "parallel" {
 			n = len(r.set)
 		}
-		result := r.ring(r.set[:n], time.Duration(seconds)*time.Second, recurse)
+		share := seconds
+		if g.with["ordering"] == "sequential" && seconds > 0 {
+			share = max(int(math.Round(float64(seconds-spent)/float64(len(r.set)))), 1)
+		}
+		result := r.ring(r.set[:n], time.Duration(share)*time.Second, recurse)
+		if result == "noanswer" {
+			spent += share
+		}
 		if result == "" {
 			return
 		}
@@ -263,6 +273,9 @@ func (r *reader) proxy(g *tag) {
 		}
 	}
 	output := g.child(best, "default")
+	if best == "decline" {
+		output = g.child("failure", "default")
+	}
 	nothingFollows := best != "redirection" && (output == nil || output.child("") == nil)
 	if rang && r.latest == "noanswer" && seconds == 0 && nothingFollows { // §10: it has rung for as long as it may
 		r.write("end 480 []")
@@ -417,7 +430,7 @@ func TestScriptTooLargeForOneGraphGoesOnInAnother(t *testing.T) {
 	}
 	s := mustParse(t, root)
 	property.Check(t, func(t *rapid.T) {
-		agree(t, root, s, rapid.SliceOfN(rapid.SampledFrom(allResults[:4]), rounds*maxPlaces, rounds*maxPlaces).Draw(t, "results"))
+		agree(t, root, s, rapid.SliceOfN(rapid.SampledFrom(allResults[:5]), rounds*maxPlaces, rounds*maxPlaces).Draw(t, "results"))
 	})
 }
 

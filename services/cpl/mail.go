@@ -33,17 +33,18 @@ func parseMailto(text string) (*mailTo, bool) {
 		name, value, _ := strings.Cut(header, "=")
 		switch strings.ToLower(name) {
 		case "to":
-			recipients = cmp.Or(recipients, value)
+			recipients += "," + value
+		case "reply-to":
+			m.replyTo = cmp.Or(m.replyTo, bareAddress(unescape(value)))
 		case "subject":
 			m.subject = cmp.Or(m.subject, gin.Plain(unescape(value)))
 		case "body":
 			m.body = cmp.Or(m.body, unescape(value))
 		}
 	}
-	for recipient := range strings.SplitSeq(unescape(recipients), ",") {
+	for recipient := range strings.SplitSeq(strings.Trim(unescape(recipients), ","), ",") {
 		recipient = strings.TrimSpace(recipient)
-		address, err := mail.ParseAddress(recipient)
-		if err != nil || address.Address != recipient {
+		if recipient == "" || bareAddress(recipient) != recipient {
 			return m, false
 		}
 		if !slices.Contains(m.to, recipient) {
@@ -51,6 +52,25 @@ func parseMailto(text string) (*mailTo, bool) {
 		}
 	}
 	return m, strings.EqualFold(scheme, "mailto")
+}
+
+// bareAddress returns a mail address without its display name, or "" if the text is none.
+func bareAddress(text string) string {
+	address, err := mail.ParseAddress(text)
+	if err != nil {
+		return ""
+	}
+	return address.Address
+}
+
+// replyToFor returns the URL's Reply-To, or else the caller's SIP address as a mail address (RFC 3880 §7.1.1).
+// A telephone number makes none.
+func (m *mailTo) replyToFor(c *feature.Call) string {
+	caller := parseURI(string(cmp.Or(c.Invite.From, c.Caller)))
+	if m.replyTo != "" || c.Withheld || !caller.isSIP() || caller.telephone() != "" || caller.host == anonymous.Host {
+		return m.replyTo
+	}
+	return bareAddress(caller.user + "@" + caller.host)
 }
 
 // subjectFor returns the subject of the mail about a call.

@@ -277,7 +277,9 @@ func (p *parser) lookup(e *element) node {
 const usualTimeout = 20 * time.Second
 
 // outputNames are those of a proxy's outputs, but for <default>.
-var outputNames = map[outcome]string{busy: "busy", noAnswer: "noanswer", redirected: "redirection", failed: "failure"}
+var outputNames = map[outcome]string{
+	busy: "busy", noAnswer: "noanswer", redirected: "redirection", failed: "failure", declined: "failure",
+}
 
 func (p *parser) proxy(e *element) node {
 	// RFC 3880 §6.1 makes recursion the default, but its figure 21 counts on a <redirection> to turn that off.

@@ -66,7 +66,9 @@ type (
 	mailTo   struct {
 		to            []string
 		subject, body string
-		next          node
+		// replyTo is empty if the URL names no address to reply to.
+		replyTo string
+		next    node
 	}
 	logEntry struct {
 		name, comment string

@@ -271,3 +271,52 @@ func FuzzURIEqualsItself(f *testing.F) {
 		}
 	})
 }
+
+func TestMailIsAnsweredToTheCallerUnlessItsURLSaysOtherwise(t *testing.T) {
+	for _, c := range []struct {
+		headers  string
+		from     gin.Address
+		withheld bool
+		want     string
+	}{
+		{"", "sip:eve@acme.example:5070;transport=tcp", false, "eve@acme.example"},
+		{"", "sip:eve@acme.example", true, ""},
+		{"", "sip:+4520000001@acme.example", false, ""},
+		{"", "tel:+4520000001", false, ""},
+		{"", "sip:eve%0D%0ABcc%3Ax@acme.example", false, ""},
+		{"?Reply-To=Desk%20%3Cdesk@example.net%3E", "sip:eve@acme.example", true, "desk@example.net"},
+	} {
+		m, _ := parseMailto("mailto:a@example.net" + c.headers)
+		call := &feature.Call{Request: invited(gin.Invite{From: c.from})}
+		call.Withheld = c.withheld
+		if got := m.replyToFor(call); got != c.want {
+			t.Errorf("%+v gives %q", c, got)
+		}
+	}
+}
+
+func TestToHeaderOfAMailtoAddsRecipients(t *testing.T) {
+	m, ok := parseMailto("mailto:a@example.net?to=b@example.net")
+	if !ok || !slices.Equal(m.to, []string{"a@example.net", "b@example.net"}) {
+		t.Errorf("the recipients are %q", m.to)
+	}
+}
+
+func TestSequentialLocationsShareTheTimeout(t *testing.T) {
+	s, err := parse(incoming(`<location url="tel:+451"><location url="tel:+452"><location url="tel:+453">
+		<proxy ordering="sequential" timeout="30"/></location></location></location>`), plan, time.UTC)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for first, want := range map[string][]string{"noanswer": {"10s", "10s", "10s"}, "busy": {"10s", "15s", "15s"}} {
+		d := &diary{results: []string{first, "noanswer"}}
+		d.walk(t, s.incoming, gin.Request{Called: "tel:+45999"}, inbound)
+		var got []string
+		for _, entry := range d.entries {
+			got = append(got, strings.Fields(entry)[2])
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("after %s, the locations ring for %v, want %v", first, got, want)
+		}
+	}
+}

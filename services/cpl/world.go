@@ -120,6 +120,7 @@ func (w *callWorld) mail(m *mailTo) {
 			Owner:      string(c.Owner.ID),
 			ByOperator: !c.BySubscriber,
 			To:         to,
+			ReplyTo:    m.replyToFor(c),
 			Subject:    m.subjectFor(c),
 			Body:       m.bodyFor(c),
 		})

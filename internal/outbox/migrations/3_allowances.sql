@@ -6,3 +6,6 @@ CREATE TABLE mail_allowances (
     sent    BIGINT NOT NULL,
     refused BIGINT NOT NULL
 );
+
+-- It is empty for a mail with no Reply-To.
+ALTER TABLE mail_outbox ADD COLUMN reply_to TEXT NOT NULL DEFAULT '';

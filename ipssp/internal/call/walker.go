@@ -308,7 +308,7 @@ func (w *walker) hear(setup *leg.Setup, s leg.Signal) {
 	event := w.pic.EventOf(s)
 	w.pic.Take(event)
 	outcome, over := event.Outcome()
-	if outcome == gin.NoAnswer {
+	if over && (outcome == gin.NoAnswer || outcome == gin.Failure) {
 		outcome = s.Cause.Edge()
 	}
 	if over {

@@ -14,6 +14,8 @@ import (
 type counter struct {
 	owner subscriber.ID
 	limit Reason
+	// emergency sets apart the calls that are diverted to an emergency number, so that no others stand in their way.
+	emergency bool
 }
 
 // counts holds the calls in progress on this node.
@@ -69,7 +71,7 @@ func Take(bonds []gin.Bond, to number.Address) (*Hold, error) {
 	var h *Hold
 	for i, each := range bonds {
 		b, ok := each.(*bond)
-		if !ok || b.kind == toPhone || b.classes.Plan.IsEmergency(to) {
+		if !ok || b.kind == toPhone {
 			continue
 		}
 		// A caller does not answer for where another subscriber sends their call.
@@ -94,11 +96,16 @@ func Take(bonds []gin.Bond, to number.Address) (*Hold, error) {
 func (h *Hold) add(b *bond, bonds []gin.Bond, to number.Address) *Refusal {
 	cs := b.classes
 	c := cs.Of(b.owner)
-	if b.kind == diverted && !h.take(counter{b.owner.ID, DivertedCalls}, c.DivertedCalls) {
+	isEmergency := cs.Plan.IsEmergency(to)
+	mostDiverted := c.DivertedCalls
+	if isEmergency && mostDiverted == 0 {
+		mostDiverted = 1
+	}
+	if b.kind == diverted && !h.take(counter{b.owner.ID, DivertedCalls, isEmergency}, mostDiverted) {
 		return cs.refuse(b.owner, DivertedCalls, to)
 	}
-	isOutside := cs.Subscribers.Find(to) == nil && PhoneOwner(bonds, to) == nil
-	if isOutside && !h.take(counter{b.owner.ID, OutsideCalls}, c.OutsideCalls) {
+	isOutside := !isEmergency && cs.Subscribers.Find(to) == nil && PhoneOwner(bonds, to) == nil
+	if isOutside && !h.take(counter{owner: b.owner.ID, limit: OutsideCalls}, c.OutsideCalls) {
 		return cs.refuse(b.owner, OutsideCalls, to)
 	}
 	return nil

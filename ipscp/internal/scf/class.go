@@ -20,14 +20,20 @@ func (c *call) passOver(step gin.Step, refusal error) {
 }
 
 // count takes the destination's place in subscribers' counts of calls, for as long as the SCF watches it. to is what
-// the switch dials. A single address behind a routing number is counted when its call arrives.
+// the switch dials.
 func (c *call) count(step gin.Step, to number.Address) (err error) {
 	c.releaseHold()
-	isLent := c.Pool.Claims(number.Address{}, to)
-	if isLent && step.Action == gin.Ring {
-		return nil
+	walk := c.walk.current()
+	bonds := walk.Bonds()
+	if step.Action == gin.Ring && c.Pool.Claims(number.Address{}, to) {
+		// The loan carries the last policy, whose bond is counted when the call arrives. It knows of no earlier one.
+		last, _ := walk.Judge(walk.Policy(), step.Address)
+		if last != nil && len(bonds) > 0 {
+			bonds = bonds[:len(bonds)-1]
+		}
+		to = c.parse(step.Address)
 	}
-	c.hold, err = class.Take(c.walk.current().Bonds(), to)
+	c.hold, err = class.Take(bonds, to)
 	return err
 }
 

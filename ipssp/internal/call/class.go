@@ -35,8 +35,9 @@ func (w *walker) screenRedirection(from number.Address, s leg.Signal) leg.Signal
 	policy := c.Classes.Redirection(w.walk.Bonds(), from)
 	var allowed []number.Address
 	var refusal leg.Signal
+	isContact := class.PhoneOwner(w.walk.Bonds(), from) != nil // a phone can put any number in that
 	for _, to := range s.Redirect {
-		if c.same(to, from) { // another way to the same party, as from a portability database
+		if c.same(to, from) && !isContact { // another way to the same party, as from a portability database
 			allowed = append(allowed, to)
 			continue
 		}

@@ -13,23 +13,26 @@ import (
 
 var errContactForwards = errors.New("a Contact may not be another party's number: set a forward")
 
-// confine keeps a Contact from being a forward that no class of service has judged. A phone that names a trunk, or a
-// costly number, is called only where it registered from. A proxy would follow the Contact, so there it is refused.
+// confine keeps a Contact from being a forward that no class of service has judged. A phone that names a trunk, this
+// node or a costly number is called only where it registered from. A proxy would follow the Contact, so there it is
+// refused.
 func (r *Registrar) confine(owner *subscriber.Subscriber, b *Binding, byProxy bool) error {
 	target, _ := b.Contact.Target()
 	atTrunk := slices.ContainsFunc(r.Trunks, func(trunk config.SIPAddress) bool { return samePlace(trunk, target) })
 	written := r.plan.Parse(string(b.Contact))
 	user := r.plan.Reached(written)
-	isOwn := user.Number == owner.Number || strings.EqualFold(written.Dialled, string(owner.ID))
+	isOwn := (user.Number != "" && user.Number == owner.Number) || strings.EqualFold(written.Dialled, string(owner.ID))
 	isOthers := user.IsTelephone() && !isOwn
 	isCostly := isOthers && (number.IsPremium(user.User()) || r.plan.IsAbroad(user))
+	atNode := written.Host == "" || target.HostPort() == b.Local.String()
+	comesBack := atNode && !isOwn
 	if !byProxy {
-		b.NAT = b.NAT || ((atTrunk || isCostly) && target.HostPort() != b.Source.String())
+		b.NAT = b.NAT || ((atTrunk || comesBack || isCostly) && target.HostPort() != b.Source.String())
 		return nil
 	}
 	// Some phones make up a user part of digits, but none with a plus sign.
 	isGlobal := strings.HasPrefix(written.Dialled, "+")
-	if (atTrunk && isOthers) || (isCostly && isGlobal) {
+	if (atTrunk && isOthers) || (comesBack && user.Number != "") || (isCostly && isGlobal) {
 		return errContactForwards
 	}
 	return nil

@@ -430,7 +430,8 @@ func TestScriptTooLargeForOneGraphGoesOnInAnother(t *testing.T) {
 	}
 	s := mustParse(t, root)
 	property.Check(t, func(t *rapid.T) {
-		agree(t, root, s, rapid.SliceOfN(rapid.SampledFrom(allResults[:5]), rounds*maxPlaces, rounds*maxPlaces).Draw(t, "results"))
+		results := rapid.SliceOfN(rapid.SampledFrom(allResults[:5]), rounds*maxPlaces, rounds*maxPlaces)
+		agree(t, root, s, results.Draw(t, "results"))
 	})
 }
 

@@ -13,13 +13,16 @@ import (
 
 // CheckDiversion returns why a subscriber's own setting may not send calls to an address, or nil.
 func (cs *Classes) CheckDiversion(owner *subscriber.Subscriber, to number.Address) *Refusal {
+	c := cs.Of(owner)
+	if cs.Plan.IsEmergency(to) && cs.namesInFull(c.Divert.Block, to) {
+		return cs.refuse(owner, Blocked, to)
+	}
 	if cs.isExempt(to) {
 		return nil
 	}
 	if cs.Bars(owner, to) {
 		return cs.refuse(owner, Barred, to)
 	}
-	c := cs.Of(owner)
 	return cs.refuse(owner, cs.judge(&c.Divert, c.Hosts, to), to)
 }
 
@@ -63,7 +66,7 @@ func (cs *Classes) judge(rules *Destinations, hosts []string, to number.Address)
 		return ForeignHost
 	case cs.Blocks(rules.Block, rules.Allow, to):
 		return Blocked
-	case cs.Subscribers.Find(to) != nil || cs.allowsByName(rules, to):
+	case cs.Subscribers.Find(to) != nil || cs.namesInFull(rules.Allow, to):
 		return ""
 	}
 	if reason := cs.judgeKind(rules, to); reason != "" {
@@ -77,11 +80,11 @@ func allowsHost(hosts []string, to number.Address) bool {
 	return to.Host == "" || slices.ContainsFunc(hosts, matches)
 }
 
-// allowsByName reports whether allow names an address in full. Only that opens a premium or special number, so that
-// a pattern for a whole country does not open those within it.
-func (cs *Classes) allowsByName(rules *Destinations, to number.Address) bool {
+// namesInFull reports whether a pattern with no wildcard matches an address. Only that opens a premium or special
+// number, or closes an emergency one, so that a pattern for a whole country leaves those within it as they are.
+func (cs *Classes) namesInFull(patterns []string, to number.Address) bool {
 	hasWildcard := func(pattern string) bool { return strings.ContainsAny(strings.ReplaceAll(pattern, `\*`, ""), "*?") }
-	return cs.Matches(slices.DeleteFunc(slices.Clone(rules.Allow), hasWildcard), to)
+	return cs.Matches(slices.DeleteFunc(slices.Clone(patterns), hasWildcard), to)
 }
 
 func (cs *Classes) judgeKind(rules *Destinations, to number.Address) Reason {

@@ -37,10 +37,13 @@ func TestClassJudgesARedirectionToTheNumberInAContact(t *testing.T) {
 	r, ada := classStart(t)
 	r.set(`ada outgoing-screening {"block": ["+45709*"]}`)
 	ada.post(200, classScript, "save script", "script",
-		`<cpl><incoming><lookup source="registration"><success><proxy/></success></lookup></incoming></cpl>`)
+		`<cpl><incoming><lookup source="registration">`+
+			`<success><proxy ordering="first-only"/></success></lookup></incoming></cpl>`)
 	phone := r.phones[featureAda]
 	phone.Register(simnet.Header("Contact", "*"), simnet.Header("Expires", "0")).Expect(200)
-	phone.Register(simnet.Header("Contact", "<sip:+4570900000@"+phone.Address.String()+">")).Expect(200)
+	// With two, the script rings the first by its contact, and not ada by her number.
+	at := phone.Address.String()
+	phone.Register(simnet.Header("Contact", "<sip:+4570900000@"+at+">;q=1, <sip:ada@"+at+">;q=0.5")).Expect(200)
 
 	invite := r.trunk.Invite(featureAda)
 	phone.Expect("INVITE").Conclude(302, simnet.Header("Contact", "<tel:+4570900000>"))
@@ -84,6 +87,13 @@ func TestClassCountsCallsDivertedToAnEmergencyNumberApart(t *testing.T) {
 		invites[i].Final(486)
 	}
 	r.classIdle()
+
+	r.web.Put("/classes/default", `{"divert": {"block": ["*"]}}`)
+	ada.post(200, classFeatures, "forward", "busy", "112")
+	r.web.Put("/classes/default", `{"divert": {"block": ["112"]}}`)
+	for _, spelling := range []string{"112", "+45112"} {
+		ada.post(403, classFeatures, "forward", "busy", spelling).has("block list")
+	}
 }
 
 func TestClassCountsACallBehindARoutingNumberOnce(t *testing.T) {

@@ -72,7 +72,7 @@ func (r *Rule) Start(start Time, budget *Budget) (*Series, error) {
 	case until.Date:
 		s.last = until.Wall + day - 1
 	case until.Zone != nil:
-		s.last = start.Zone.wall(until.Instant())
+		s.last = start.Zone.Wall(until.Instant())
 	default:
 		s.last = until.Wall
 	}
@@ -200,7 +200,7 @@ func (s *Series) Spans(l Length, window Span) iter.Seq2[Wall, Span] {
 		}
 		const slack = 2 * 3600 // for a change of offset
 		zone := s.start.Zone
-		for at := range s.Walls(zone.wall(window.Start-Instant(l.nominal()))-slack, zone.wall(window.End)+slack) {
+		for at := range s.Walls(zone.Wall(window.Start-Instant(l.nominal()))-slack, zone.Wall(window.End)+slack) {
 			if !yield(at, l.From(Time{Wall: at, Zone: zone})) {
 				return
 			}

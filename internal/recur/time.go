@@ -51,7 +51,8 @@ func (z Zone) instant(w Wall) Instant {
 	return first
 }
 
-func (z Zone) wall(i Instant) Wall { return Wall(int64(i) + z(i)) }
+// Wall returns what the zone's clocks read at an instant.
+func (z Zone) Wall(i Instant) Wall { return Wall(int64(i) + z(i)) }
 
 // A Time is a DATE or a DATE-TIME.
 type Time struct {

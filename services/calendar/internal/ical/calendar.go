@@ -37,9 +37,10 @@ type stretch struct {
 	rules  []*recur.Series
 	length recur.Length
 	busy   bool
-	// covers holds the original starts that belong to it, and shift moves each of them.
+	// covers holds the original starts that belong to it, and shift moves each of them on the clock of zone.
 	covers recur.Span
 	shift  recur.Instant
+	zone   recur.Zone
 	gaps   *gaps
 	// cost is the most steps that its rules take for one day.
 	cost int64
@@ -52,13 +53,12 @@ type gaps struct {
 	rules    []*recur.Series
 }
 
-func (g *gaps) add(t recur.Time, allDay bool) {
+func (g *gaps) add(t recur.Time) {
 	if g.days == nil {
 		g.instants, g.days = map[recur.Instant]bool{}, map[int64]bool{}
 	}
-	// Exchange names a day by its midnight: in the event's zone, or as the same instant in UTC.
 	g.instants[t.Instant()] = true
-	if t.Date || (allDay && clock(t.Wall) == 0) {
+	if t.Date {
 		g.days[t.Wall.Day()] = true
 	}
 }
@@ -85,7 +85,11 @@ func (g *gaps) cost() int64 {
 // place returns the period of an occurrence, unless it is none of this stretch's.
 func (s *stretch) place(at recur.Wall, span recur.Span) (Period, bool) {
 	ok := s.covers.Start <= span.Start && span.Start < s.covers.End && !s.gaps.has(at, span.Start)
-	return Period{recur.Span{Start: span.Start + s.shift, End: span.End + s.shift}, s.line}, ok
+	if s.shift != 0 {
+		start := recur.Time{Wall: s.zone.Wall(span.Start) + recur.Wall(s.shift), Zone: s.zone}.Instant()
+		span = recur.Span{Start: start, End: start + span.End - span.Start}
+	}
+	return Period{span, s.line}, ok
 }
 
 // merge sorts periods, and joins those that touch.

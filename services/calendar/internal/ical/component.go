@@ -41,10 +41,21 @@ func (c *component) is(name, value string) bool {
 	return p != nil && strings.EqualFold(p.value, value)
 }
 
+// oneOf returns the first of a property's values that is among some, or "". Another is probably a line of a text.
+func (c *component) oneOf(name string, values ...string) string {
+	for p := range c.all(name) {
+		value := strings.ToUpper(p.value)
+		if slices.Contains(values, value) {
+			return value
+		}
+	}
+	return ""
+}
+
 // kept lists what is read of each component. All else is dropped at once, so that no title, place or
 // person is ever held.
 var kept = map[string][]string{
-	"VCALENDAR": {"VERSION"},
+	"VCALENDAR": {"VERSION", "METHOD"},
 	"VEVENT": {
 		"UID", "SEQUENCE", "DTSTART", "DTEND", "DURATION", "RRULE", "EXRULE", "RDATE", "EXDATE", "RECURRENCE-ID",
 		"STATUS", "TRANSP", "X-MICROSOFT-CDO-BUSYSTATUS",
@@ -111,6 +122,9 @@ func parseComponents(text string, log *log) ([]*component, error) {
 	start := strings.ToLower(strings.TrimSpace(text[:min(len(text), 1024)]))
 	if strings.HasPrefix(start, "<!doctype html") || strings.HasPrefix(start, "<html") {
 		return nil, errorAt(1, "BEGIN:VCALENDAR belongs here: this is a web page, such as a login, and no calendar")
+	}
+	if strings.HasPrefix(start, "pk\x03\x04") && !strings.Contains(text, "BEGIN:VCALENDAR") {
+		return nil, errorAt(1, "BEGIN:VCALENDAR belongs here: this is a zip archive, so unpack its .ics file")
 	}
 	p := parser{log: log, wrappers: map[string]int{}}
 	last := 0

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/ginway/ginway/internal/recur"
 )
@@ -24,11 +26,15 @@ type event struct {
 	// changes the later ones too.
 	replaces *recur.Time
 	future   bool
-	// zone is the TZID of its RECURRENCE-ID, or else of its start.
-	zone string
+	// id is its RECURRENCE-ID as it was written.
+	id *property
+	// timeless says that it gives no times of its own.
+	timeless bool
 	// dates and exceptions are its RDATEs and EXDATEs.
 	dates, exceptions []period
 	rules             []*rule
+	// manyPerDay says that some occurrence may have another time of day than the first.
+	manyPerDay bool
 }
 
 // A rule is an RRULE or an EXRULE.
@@ -42,7 +48,7 @@ type rule struct {
 
 // String names the event by its date, since a subscriber never sees the lines of a feed.
 func (e *event) String() string {
-	return "the event of " + recur.Instant(e.start.Wall).Time().Format("2006-01-02")
+	return "the event of " + recur.Instant(e.start.Wall).Time().Format(time.DateOnly)
 }
 
 // items yields those of a list.
@@ -82,9 +88,14 @@ func (r *reader) time(c *component, name string, floating recur.Zone) (*recur.Ti
 	return nil, failure
 }
 
+// usualDays is the longest that an event lasts without a warning. Programs write 1970, 4501 or 9999 for a date that
+// is not set.
+const usualDays = 366
+
 // readEvent returns nil for an event that is skipped.
-func (r *reader) readEvent(c *component) *event {
-	e := &event{line: c.line, busy: isBusy(c)}
+func (r *reader) readEvent(c, object *component) *event {
+	e := &event{line: c.line, busy: isBusy(c, object)}
+	e.timeless = cmp.Or(c.get("DTSTART"), c.get("DTEND"), c.get("DURATION")) == nil
 	start, err := r.time(c, "DTSTART", r.local)
 	if start == nil && (err == nil || !e.busy) { // an override may leave its start as it was
 		start, _ = r.time(c, "RECURRENCE-ID", r.local)
@@ -99,6 +110,10 @@ func (r *reader) readEvent(c *component) *event {
 		r.log.skip(err, e.String())
 		return nil
 	}
+	if e.busy && e.length.Days+e.length.Seconds/day > usualDays {
+		until := e.length.From(e.start).End.Time().Format(time.DateOnly)
+		r.log.repair(errorAt(c.line, "%s lasts over a year", e), "you are busy all the time until "+until)
+	}
 	r.readIdentity(c, e)
 	if e.replaces == nil {
 		r.readRecurrence(c, e)
@@ -106,8 +121,10 @@ func (r *reader) readEvent(c *component) *event {
 	return e
 }
 
-func isBusy(c *component) bool {
-	cancelled := c.is("STATUS", "CANCELLED") || c.is("STATUS", "CANCELED")
+// isBusy reports whether an event takes up time. One in a cancellation need not repeat that it is cancelled.
+func isBusy(c, object *component) bool {
+	status := c.oneOf("STATUS", "TENTATIVE", "CONFIRMED", "CANCELLED", "CANCELED")
+	cancelled := strings.HasPrefix(status, "CANCEL") || (status == "" && object.is("METHOD", "CANCEL"))
 	return !cancelled && !c.is("TRANSP", "TRANSPARENT") && !c.is("X-MICROSOFT-CDO-BUSYSTATUS", "FREE")
 }
 
@@ -119,13 +136,12 @@ func (r *reader) readIdentity(c *component, e *event) {
 	if p := c.get("SEQUENCE"); p != nil {
 		e.sequence, _ = strconv.Atoi(p.value) // it only settles which of two copies is the later
 	}
-	id := c.get("RECURRENCE-ID")
-	e.zone = cmp.Or(id, c.get("DTSTART")).zone
-	if id == nil {
+	e.id = c.get("RECURRENCE-ID")
+	if e.id == nil {
 		return
 	}
 	var err *Error
-	e.future = id.future
+	e.future = e.id.future
 	e.replaces, err = r.time(c, "RECURRENCE-ID", e.start.Zone)
 	if err != nil {
 		e.uid = "" // or it would pass for a later copy of its whole series
@@ -197,6 +213,7 @@ func (r *reader) readRecurrence(c *component, e *event) {
 			r.readRule(p, e)
 		}
 	}
+	e.manyPerDay = e.dates != nil || slices.ContainsFunc(e.rules, func(r *rule) bool { return r.parsed.SetsClock() })
 }
 
 func (r *reader) readRule(p *property, e *event) {

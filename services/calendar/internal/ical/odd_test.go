@@ -30,6 +30,8 @@ const (
 	monday    = "5T09-5T10"
 	twoDays   = monday + " 6T09-6T10"
 	threeDays = twoDays + " 7T09-7T10"
+	third     = "UID:a|RECURRENCE-ID:20260107T090000Z"
+	allDays   = "UID:a|DTSTART;VALUE=DATE:20260106|RRULE:FREQ=DAILY;COUNT=2"
 	plusThree = "DTSTART:19700101T000000|TZOFFSETTO:+03:00"
 )
 
@@ -55,6 +57,9 @@ var oddities = []oddity{
 	{inZone(`"Asia/Tokyo`), "5T00-5T01", ""},
 	{zone("Tokyo Standard Time", "TZOFFSETTO:x") + inZone("Tokyo Standard Time"), "5T00-5T01", "VTIMEZONE is not used"},
 	{zone("Ours", everySecond+"|TZOFFSETTO:+0300") + inZone("Ours"), "5T08-5T09", "repeats too often"},
+	{zone("GMT", plusThree) + inZone("GMT"), "5T06-5T07", ""},
+	{inZone("GMT"), monday, ""},
+	{event("DTSTART;TZID=EST:20250707T090000|DTEND:20250707T140000Z|RRULE:FREQ=WEEKLY"), "5T14-5T15", ""},
 	{zone("Unused", "TZOFFSETTO:x"), "", ""},
 	{zone("Ours", plusThree) + "END:VCALENDAR|BEGIN:VCALENDAR|" + inZone("Ours"), "5T06-5T07", ""},
 
@@ -66,6 +71,9 @@ var oddities = []oddity{
 	{event(nine + "|DTEND:20260105T100000Z"), monday, ""},
 	{event(start + "|DURATION:P1H"), monday, ""},
 	{event(start + "|DURATION:P0Y0M0DT1H0M0.000S"), monday, ""},
+	{event(start + "|DURATION:P3600S"), monday, ""},
+	{event(start + "|DTEND:20260105T000000Z"), "5T09-6T00", ""},
+	{event("DTSTART:19700101T000000Z|DTEND:20260105T100000Z"), "1T00-5T10", "busy all the time until 2026-01-05"},
 	{event(start + "|DTEND;VALUE=DATE:20260105"), "5T09-6T00", ""},
 	{event("DTSTART;VALUE=DATE:20260106|DTEND:20260106T120000"), "5T23-6T11", ""},
 	{event("DTSTART;VALUE=DATE:20260106T000000Z"), "5T23-6T23", ""},
@@ -93,7 +101,25 @@ var oddities = []oddity{
 	{event(nine + "|RDATE;VALUE=DATE:20260106"), twoDays, ""},
 	{event(thrice) + "|" + event("UID:a|SEQUENCE:1|RECURRENCE-ID:x|"+nine), threeDays, "replaces no occurrence"},
 	{event(thrice) + "|" + event("UID:a|RECURRENCE-ID:20260107T090000Z|DTSTART:x|STATUS:CANCELLED"), twoDays, ""},
-	{event(thrice) + "|END:VCALENDAR|BEGIN:VCALENDAR|" + event("UID:a|RECURRENCE-ID:20260107T090000Z"), twoDays, ""},
+	{event(thrice) + "|END:VCALENDAR|BEGIN:VCALENDAR|" + event(third+"|STATUS:CANCELLED"), twoDays, ""},
+	{event(thrice) + "|" + event(third+"|SUMMARY:Another title"), threeDays, ""},
+	{event(thrice) + "|END:VCALENDAR|BEGIN:VCALENDAR|METHOD:CANCEL|" + event(third) + "|END:VCALENDAR|BEGIN:VCALENDAR",
+		twoDays, ""},
+	{event(thrice + "|EXDATE:20260107T000000Z"), twoDays, ""},
+	{event(thrice + "|EXDATE:20260107T080000Z"), threeDays, ""},
+	{event(allDays + "|EXDATE:20260107T050000Z"), "5T23-6T23", ""},
+	{event(allDays + "|EXDATE:20260106T230000Z"), "5T23-6T23", ""},
+	{event(allDays + "|EXDATE;TZID=Europe/London:20260107T140000"), "5T23-6T23", ""},
+	{event(allDays) + "|" + event("UID:a|RECURRENCE-ID:20260106T150000Z|DTSTART:20270101"), "5T23-6T23", ""},
+	{event("UID:a|DTSTART;TZID=Asia/Tokyo:20260105T180000|DURATION:PT1H|RRULE:FREQ=DAILY;COUNT=2") + "|" +
+		event("UID:a|RECURRENCE-ID:20260106T180000|DTSTART:20260106T120000Z|DURATION:PT1H"), monday + " 6T12-6T13", ""},
+	{event(thrice) + "|" +
+		event("UID:a|RECURRENCE-ID;RANGE=THISANDFUTURE:20260106|DTSTART:20260106T120000Z|DURATION:PT1H"),
+		monday + " 6T12-6T13 7T12-7T13", ""},
+	// A Friday's meeting moves to Mondays, across the end of summer time.
+	{event("UID:a|DTSTART:20251024T100000|DURATION:PT1H|RRULE:FREQ=WEEKLY") + "|" +
+		event("UID:a|RECURRENCE-ID;RANGE=THISANDFUTURE:20251024T100000|DTSTART:20251027T100000|DURATION:PT1H"),
+		monday, ""},
 	{event("UID:a|DTSTART;TZID=UTC:20260105T090000|DURATION:PT1H|RRULE:FREQ=DAILY;COUNT=3") + "|" +
 		event("UID:a|RECURRENCE-ID;TZID=UTC:20260107T000000|STATUS:CANCELLED"), twoDays, ""},
 	{event(everySecond+"|DURATION:P30D") + "|" + event(thrice), threeDays, "repeats too often"},
@@ -117,6 +143,10 @@ var oddities = []oddity{
 	{event("DESCRIPTION:a\nBEGIN: 10\nEND: 11|BEGIN:VALARM|DURATION:PT5H|END:VALARM|" + nine), monday, ""},
 	{event("DESCRIPTION:a\nBegin:lunch|" + nine), monday, ""},
 	{event("BEGIN:X-NOTE|BEGIN:X-NOTE|END:X-NOTE|STATUS:CANCELLED|END:X-NOTE|" + nine), monday, ""},
+	{event(start + "|BEGIN:VALARM|DURATION:PT5H|DTEND:20260105T100000Z"), monday, ""},
+	{event("DESCRIPTION:a\nBEGIN: TBD|" + nine + "|BEGIN:VALARM|STATUS:CANCELLED|END:VALARM"), monday, ""},
+	{event("BEGIN:X-OLD|DTSTART:20260106T090000Z|END:X-OLD|" + nine), monday, ""},
+	{event("DESCRIPTION:a\nSTATUS: PAID|STATUS:CANCELLED|" + nine), "", ""},
 	{"BEGIN:VTODO|DTSTART:x|END:VALARM", "", ""},
 	{strings.Repeat("BEGIN:X|", 100) + event(nine), monday, ""},
 	{"BEGIN:VPOLL|" + event(nine) + "|END:VPOLL", "", ""},
@@ -137,6 +167,13 @@ func TestOddEventIsReadOrSkippedAndTheRestIsUsed(t *testing.T) {
 		if (len(warnings) == 0) != (o.warning == "") || !strings.Contains(fmt.Sprint(warnings), o.warning) {
 			t.Errorf("%s: the warnings are %v, want %q", o.text, warnings, o.warning)
 		}
+	}
+}
+
+func TestZipArchiveIsNamed(t *testing.T) {
+	_, _, err := ical.Read([]byte("PK\x03\x04\x14\x00\x08\x08\x08\x00\x9c\xb1work.ics"), copenhagen)
+	if err == nil || !strings.Contains(err.Error(), "zip archive") {
+		t.Errorf("the error is %v", err)
 	}
 }
 

@@ -96,7 +96,7 @@ func (r *reader) readObject(object *component) {
 		if c.name != "VEVENT" {
 			continue
 		}
-		e := r.readEvent(c)
+		e := r.readEvent(c, object)
 		if e == nil {
 			continue
 		}
@@ -191,6 +191,11 @@ func (r *reader) startRules() {
 func (r *reader) addFamily(f *family) {
 	latestFirst := func(a, b *event) int { return cmp.Compare(b.sequence, a.sequence) }
 	slices.SortStableFunc(f.masters, latestFirst)
+	if f.masters != nil {
+		for _, o := range f.overrides {
+			o.fitTo(f.masters[0])
+		}
+	}
 	slices.SortStableFunc(f.overrides, latestFirst)
 	slices.SortStableFunc(f.overrides, func(a, b *event) int {
 		return cmp.Compare(a.replaces.Instant(), b.replaces.Instant())
@@ -212,7 +217,7 @@ func (r *reader) addFamily(f *family) {
 
 func (r *reader) addMaster(e *event, overrides []*event) {
 	whole := stretch{
-		line: e.line, length: e.length, busy: e.busy, gaps: &gaps{},
+		line: e.line, length: e.length, busy: e.busy, zone: e.start.Zone, gaps: &gaps{},
 		covers: recur.Span{Start: math.MinInt64, End: math.MaxInt64},
 	}
 	for _, rule := range e.rules {
@@ -231,13 +236,10 @@ func (r *reader) addMaster(e *event, overrides []*event) {
 		return
 	}
 	for _, x := range e.exceptions {
-		whole.gaps.add(x.start, e.start.Date)
+		whole.gaps.add(e.occurrence(x.start, x.inUTC))
 	}
-	daily := e.isOncePerDay()
 	for _, o := range overrides {
-		// Exchange also names an occurrence of a timed series by the midnight of its day, in the series' zone.
-		byMidnight := daily && o.zone != "" && o.zone == e.zone && clock(e.start.Wall) != 0
-		whole.gaps.add(*o.replaces, e.start.Date || byMidnight)
+		whole.gaps.add(*o.replaces)
 	}
 	for s := range whole.split(overrides) {
 		r.addStretch(s, dates)
@@ -267,11 +269,6 @@ func (r *reader) mayPlace(whole *stretch, dates int, overrides []*event) bool {
 	return true
 }
 
-// isOncePerDay reports whether every occurrence has the time of day of the first.
-func (e *event) isOncePerDay() bool {
-	return e.dates == nil && !slices.ContainsFunc(e.rules, func(r *rule) bool { return r.parsed.SetsClock() })
-}
-
 // split yields the stretches between the overrides that apply to all later occurrences (RFC 5545 §3.8.4.4).
 func (s stretch) split(overrides []*event) iter.Seq[stretch] {
 	return func(yield func(stretch) bool) {
@@ -285,7 +282,7 @@ func (s stretch) split(overrides []*event) iter.Seq[stretch] {
 			}
 			s.covers = recur.Span{Start: s.covers.End, End: math.MaxInt64}
 			s.line, s.length, s.busy = o.line, o.length, o.busy
-			s.shift = o.start.Instant() - o.replaces.Instant()
+			s.shift = recur.Instant(s.zone.Wall(o.start.Instant()) - s.zone.Wall(o.replaces.Instant()))
 		}
 		yield(s)
 	}

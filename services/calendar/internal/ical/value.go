@@ -76,28 +76,31 @@ func parseOffset(text string) (seconds int64, ok bool) {
 
 var (
 	errBackwards = errors.New("the event ends before it starts")
-	hoursWithNoT = regexp.MustCompile(`^(P(?:\d+D)?)(\d+H)`)
+	// clockWithNoT is the start of P1H, or of Android's P3600S.
+	clockWithNoT = regexp.MustCompile(`^(P(?:\d+D)?)(\d+[HS])`)
 	// isoExtras are what ISO 8601 allows beyond RFC 5545, and that add next to nothing: no years, no months, and a
 	// fraction of a second.
 	isoExtras = regexp.MustCompile(`^(P)(?:0+Y)?(?:0+M)?|\.\d+(S)$`)
 )
 
-// parseLength reads a duration, also one that lacks the T before its hours, or is written in full as in ISO 8601.
+// parseLength reads a duration, also one that lacks its T, or is written in full as in ISO 8601.
 func parseLength(text string) (recur.Length, error) {
 	if strings.HasPrefix(text, "-P") {
 		return recur.Length{}, errBackwards
 	}
 	length, err := recur.ParseLength(text)
 	if err != nil {
-		mended := hoursWithNoT.ReplaceAllString(isoExtras.ReplaceAllString(text, "${1}${2}"), "${1}T${2}")
+		mended := clockWithNoT.ReplaceAllString(isoExtras.ReplaceAllString(text, "${1}${2}"), "${1}T${2}")
 		return recur.ParseLength(mended)
 	}
 	return length, nil
 }
 
-// lengthBetween returns the length from a start to an end. A time that ends on its own date lasts that day out.
+// lengthBetween returns the length from a start to an end. A time that ends on its own date, or at 00:00 of it,
+// lasts that day out.
 func lengthBetween(start, end recur.Time) (recur.Length, error) {
-	if end.Date && !start.Date && end.Wall.Day() == start.Wall.Day() {
+	atMidnight := clock(end.Wall) == 0 && end.Instant() < start.Instant()
+	if (end.Date || atMidnight) && !start.Date && end.Wall.Day() == start.Wall.Day() {
 		end.Wall += day
 	}
 	length := recur.Between(start, end)
@@ -175,6 +178,7 @@ func mendUntil(text string, start recur.Time) string {
 type period struct {
 	start  recur.Time
 	length *recur.Length
+	inUTC  bool
 }
 
 // period reads one item of the property's value. A date is in floating, and a time with no offset in zone.
@@ -185,16 +189,16 @@ func (p *property) period(item string, zone, floating recur.Zone) (period, error
 		start.Zone = floating
 	}
 	if err != nil || !isPeriod {
-		return period{start: start}, err
+		return period{start: start, inUTC: isInUTC(from)}, err
 	}
 	length, err := parseLength(to)
 	if err == nil {
-		return period{start, &length}, nil
+		return period{start: start, length: &length}, nil
 	}
 	end, err := p.time(to, zone)
 	if err != nil {
 		return period{}, fmt.Errorf("%.40q is not an end or a duration", to)
 	}
 	length, err = lengthBetween(start, end)
-	return period{start, &length}, err
+	return period{start: start, length: &length}, err
 }

@@ -74,10 +74,11 @@ func (z *zones) of(p *property, floating recur.Zone) recur.Zone {
 }
 
 // resolve asks the IANA database first, since it knows of changes that came after the file. Then comes the
-// file's own VTIMEZONE, and then what the name suggests.
+// file's own VTIMEZONE, and then what the name suggests. IANA is not asked first for an abbreviation, since its EST
+// and GMT have no summer time, and a calendar's often do.
 func (z *zones) resolve(p *property) recur.Zone {
 	zone, asked := z.iana[p.zone]
-	if !asked && z.mayLookUp() {
+	if !asked && !isAbbreviation(p.zone) && z.mayLookUp() {
 		zone = ianaZone(p.zone)
 		z.iana[p.zone] = zone
 	}

@@ -9,12 +9,12 @@ import (
 	"github.com/ginway/ginway/internal/subscriber"
 )
 
-// abbreviations gives the zones of the short names that calendars mostly use in one sense, and that IANA lacks.
+// abbreviations gives the zones of the short names that calendars mostly use in one sense.
 var abbreviations = map[string]string{
 	"z": "UTC", "utc": "UTC", "gmt": "UTC", "coordinated universal": "UTC",
 	"bst": "Europe/London", "cest": "Europe/Berlin", "eest": "Europe/Athens",
-	"edt": "America/New_York", "cst": "America/Chicago", "cdt": "America/Chicago", "mdt": "America/Denver",
-	"pst": "America/Los_Angeles", "pdt": "America/Los_Angeles",
+	"est": "America/New_York", "edt": "America/New_York", "cst": "America/Chicago", "cdt": "America/Chicago",
+	"mst": "America/Denver", "mdt": "America/Denver", "pst": "America/Los_Angeles", "pdt": "America/Los_Angeles",
 	"jst": "Asia/Tokyo", "aest": "Australia/Sydney", "aedt": "Australia/Sydney",
 }
 
@@ -32,6 +32,11 @@ const (
 	maxZoneName = 200
 	maxPlaces   = 6
 )
+
+// isAbbreviation reports whether a name is one such as EST, whose meaning depends on who writes it.
+func isAbbreviation(name string) bool {
+	return name != "UTC" && abbreviations[strings.ToLower(name)] != ""
+}
 
 func fixedZone(offset int64) recur.Zone { return func(recur.Instant) int64 { return offset } }
 

@@ -15,6 +15,7 @@ type Damage string
 const (
 	Scientific Damage = "a spreadsheet seems to have rounded it to scientific notation"
 	ZeroTail   Damage = "it ends in zeros, as when a spreadsheet has rounded a long number"
+	Fraction   Damage = "it has many decimals, as when a spreadsheet has rounded a fraction"
 	Decimals   Damage = "a spreadsheet seems to have taken it for a number, and added decimals"
 	Grouped    Damage = "a spreadsheet seems to have taken it for a number, and parted its thousands"
 	Date       Damage = "a spreadsheet seems to have made a date or a time of it"
@@ -54,6 +55,7 @@ var damages = []struct {
 		clock,
 	)},
 	{Grouped, anyOf(`[1-9]\d{0,2}([,.'’\x{a0}\x{202f}]\d{3}){2,}([.,]00)?`, `[1-9]\d{0,2},\d{3}`)},
+	{Fraction, anyOf(`-?\d{1,2}[.,]\d{9,15}`)},
 	{Decimals, anyOf(`[+-]?\d+[.,]0+`)},
 	{Computed, anyOf(`#[\pL/0¡¿]+[!?]`, `#N/A`, `#NV`, `#{3,}`, `Err:\d{3}`, `-\d+`, `(?-i:TRUE|FALSE)`)},
 }

@@ -88,10 +88,6 @@ func (r *reader) time(c *component, name string, floating recur.Zone) (*recur.Ti
 	return nil, failure
 }
 
-// usualDays is the longest that an event lasts without a warning. Programs write 1970, 4501 or 9999 for a date that
-// is not set.
-const usualDays = 366
-
 // readEvent returns nil for an event that is skipped.
 func (r *reader) readEvent(c, object *component) *event {
 	e := &event{line: c.line, busy: isBusy(c, object)}
@@ -110,15 +106,33 @@ func (r *reader) readEvent(c, object *component) *event {
 		r.log.skip(err, e.String())
 		return nil
 	}
-	if e.busy && e.length.Days+e.length.Seconds/day > usualDays {
-		until := e.length.From(e.start).End.Time().Format(time.DateOnly)
-		r.log.repair(errorAt(c.line, "%s lasts over a year", e), "you are busy all the time until "+until)
-	}
 	r.readIdentity(c, e)
 	if e.replaces == nil {
 		r.readRecurrence(c, e)
 	}
+	r.doubtLength(e)
 	return e
+}
+
+// usualDays is the longest that an event lasts without a warning.
+const usualDays = 366
+
+// doubtLength warns of an event that is valid, but probably takes far more time than was meant. Programs write 1970,
+// 4501 or 9999 for a date that is not set, and some give the end of a series as that of its first occurrence.
+func (r *reader) doubtLength(e *event) {
+	days := e.length.Days + e.length.Seconds/day
+	if !e.busy || days < 2 {
+		return
+	}
+	end := recur.Instant(e.start.Zone.Wall(e.length.From(e.start).End)).Time()
+	endsThen := func(r *rule) bool { return strings.Contains(r.value, "UNTIL="+end.Format("20060102")) }
+	outcome := "you are busy all the time until " + end.Format(time.DateOnly)
+	switch {
+	case days > usualDays:
+		r.log.repair(errorAt(e.line, "%s lasts over a year", e), outcome)
+	case slices.ContainsFunc(e.rules, endsThen):
+		r.log.repair(errorAt(e.line, "%s lasts as long as its whole series", e), outcome+", or later")
+	}
 }
 
 // isBusy reports whether an event takes up time. One in a cancellation need not repeat that it is cancelled.

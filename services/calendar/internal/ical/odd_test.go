@@ -70,6 +70,7 @@ var oddities = []oddity{
 	{event(nine + "|DTEND:20260105T110000Z"), "5T09-5T11", "disagree"},
 	{event(nine + "|DTEND:20260105T100000Z"), monday, ""},
 	{event(start + "|DURATION:P1H"), monday, ""},
+	{event(start + "|DTEND:20260107T100000Z|RRULE:FREQ=DAILY;UNTIL=20260107"), "5T09-9T10", "its whole series"},
 	{event(start + "|DURATION:P0Y0M0DT1H0M0.000S"), monday, ""},
 	{event(start + "|DURATION:P3600S"), monday, ""},
 	{event(start + "|DTEND:20260105T000000Z"), "5T09-6T00", ""},

@@ -18,6 +18,8 @@ type Table struct {
 	Guessed bool
 	// Sheet names the sheet that was read, if a workbook has others.
 	Sheet string
+	// Repeated holds the names that several columns give. Of those, the one with the longest heading is read.
+	Repeated []string
 }
 
 // Has reports whether the table has a column.
@@ -27,8 +29,10 @@ func (t *Table) Has(name string) bool {
 
 // A Column is one whose name is known.
 type Column struct {
-	Name  string
-	index int
+	Name string
+	// Heading is how the file spells it.
+	Heading string
+	index   int
 }
 
 // A Row is a line of cells.
@@ -58,8 +62,9 @@ const maxTitle = 10
 var ErrNoNames = errors.New("no row near the top names the columns")
 
 // Read reads the first sheet of an .xlsx workbook, or text with commas, semicolons, tabs or bars. names gives the name
-// of each known column by its spellings, which are in lower case and have only letters.
-func Read(file []byte, names map[string]string) (*Table, error) {
+// of each known column by its spellings, which are in lower case and have only letters. Two columns of one name
+// are refused, unless mayRepeat has it.
+func Read(file []byte, names map[string]string, mayRepeat ...string) (*Table, error) {
 	t := &Table{}
 	if IsWorkbook(file) {
 		w, err := readWorkbook(file)
@@ -69,7 +74,7 @@ func Read(file []byte, names map[string]string) (*Table, error) {
 		if w.sheets > 1 {
 			t.Sheet = w.sheetName
 		}
-		_, err = t.fill(w.rows, names)
+		_, err = t.fill(w.rows, names, mayRepeat)
 		if errors.Is(err, ErrNoNames) && t.Sheet != "" {
 			return nil, fmt.Errorf("the first sheet, %.40q, has no column names: move the list to the front", t.Sheet)
 		}
@@ -84,7 +89,7 @@ func Read(file []byte, names map[string]string) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	width, err := t.fill(rows, names)
+	width, err := t.fill(rows, names, mayRepeat)
 	// In text, a cell too many may come of a stray separator, which has moved the cells after it.
 	for i, row := range t.Rows {
 		if len(row.cells) > width && strings.Join(row.cells[width:], "") != "" {
@@ -100,7 +105,7 @@ func findNames(rows []Row, names map[string]string) (at int, best []Column) {
 		var columns []Column
 		for index, cell := range row.cells {
 			if name := names[letters(cell)]; name != "" {
-				columns = append(columns, Column{name, index})
+				columns = append(columns, Column{name, cell, index})
 			}
 		}
 		if len(columns) > len(best) {
@@ -112,17 +117,27 @@ func findNames(rows []Row, names map[string]string) (at int, best []Column) {
 }
 
 // fill takes the table's columns and rows from those of a file, and returns how many cells the row of names has.
-func (t *Table) fill(rows []Row, names map[string]string) (width int, err error) {
+func (t *Table) fill(rows []Row, names map[string]string, mayRepeat []string) (width int, err error) {
 	at, columns := findNames(rows, names)
 	if columns == nil {
 		return 0, ErrNoNames
 	}
 	head := rows[at]
 	for _, c := range columns {
-		if t.Has(c.Name) {
+		earlier := slices.IndexFunc(t.Columns, func(other Column) bool { return other.Name == c.Name })
+		if earlier < 0 {
+			t.Columns = append(t.Columns, c)
+			continue
+		}
+		if !slices.Contains(mayRepeat, c.Name) {
 			return 0, fmt.Errorf("row %d: two columns give the %s", head.Number, c.Name)
 		}
-		t.Columns = append(t.Columns, c)
+		if len(c.Heading) > len(t.Columns[earlier].Heading) {
+			t.Columns[earlier] = c
+		}
+		if !slices.Contains(t.Repeated, c.Name) {
+			t.Repeated = append(t.Repeated, c.Name)
+		}
 	}
 	for _, cell := range head.cells {
 		if cell != "" && names[letters(cell)] == "" {
@@ -131,7 +146,7 @@ func (t *Table) fill(rows []Row, names map[string]string) (width int, err error)
 	}
 	t.Rows = rows[at+1:]
 	for i, row := range t.Rows {
-		for _, c := range columns {
+		for _, c := range t.Columns {
 			if slices.Contains(row.failed, c.index) {
 				t.Rows[i].Error = fmt.Errorf("%s: the cell has an error, or a formula that was never computed", c.Name)
 			}

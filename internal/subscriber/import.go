@@ -111,7 +111,7 @@ func readTable(file []byte) (*sheet.Table, error) {
 	if len(file) > maxImport {
 		return nil, refusal.Invalid("file", "it is over %d MB long", maxImport>>20)
 	}
-	table, err := sheet.Read(file, columns)
+	table, err := sheet.Read(file, columns, "imsi", "class")
 	if errors.Is(err, sheet.ErrNoNames) || (err == nil && !table.Has("id") && !table.Has("number")) {
 		return nil, refusal.Invalid("file",
 			"it needs a row that names its columns: id or number, and any of name, password, zone, email, imsi and class")
@@ -122,13 +122,20 @@ func readTable(file []byte) (*sheet.Table, error) {
 }
 
 func fileWarning(table *sheet.Table) string {
-	switch {
-	case table.Guessed:
-		return "the file is not Unicode, and was read as Windows-1252: if names look wrong, choose its code page"
-	case table.Sheet != "":
-		return fmt.Sprintf("only the workbook's first sheet, %.40q, is read", table.Sheet)
+	var all []string
+	if table.Guessed {
+		all = append(all,
+			"the file is not Unicode, and was read as Windows-1252: if names look wrong, choose its code page")
 	}
-	return ""
+	if table.Sheet != "" {
+		all = append(all, fmt.Sprintf("only the workbook's first sheet, %.40q, is read", table.Sheet))
+	}
+	for _, c := range table.Columns {
+		if slices.Contains(table.Repeated, c.Name) {
+			all = append(all, fmt.Sprintf("several columns give the %s, and only %.40q is read", c.Name, c.Heading))
+		}
+	}
+	return strings.Join(all, "; ")
 }
 
 // Preview reads a CSV or .xlsx file of subscribers, and changes nothing.
@@ -181,6 +188,9 @@ func (d *Directory) readRow(columns []sheet.Column, row sheet.Row) (*Subscriber,
 	}
 	cells := map[string]string{}
 	for _, column := range columns {
+		if column.Name == "imsi" && isUnusableIMSI(row.Cell(column)) {
+			continue
+		}
 		cell, err := d.readCell(column.Name, row.Cell(column))
 		if err != nil {
 			return nil, refusal.Invalid(column.Name, "%v", err)

@@ -48,6 +48,9 @@ func (d *Directory) doubts(column, cell string, s *Subscriber) []string {
 	case "password":
 		return []string{spoiled, PasswordWarning(cell)}
 	case "imsi":
+		if isUnusableIMSI(cell) {
+			return []string{spoiled, "it is not an IMSI of 6 to 15 digits, so the subscriber's stays as it is"}
+		}
 		return []string{spoiled, doubtIMSI(s.IMSI)}
 	case "class":
 		return []string{d.doubtClass(cell)}
@@ -81,6 +84,13 @@ func doubtName(name string) string {
 		return ""
 	}
 	return "letters seem to have been lost when the file was saved: save it as .xlsx, or as CSV in UTF-8"
+}
+
+// isUnusableIMSI finds a cell that is left out with a warning, since the rest of its row is of use without it.
+func isUnusableIMSI(cell string) bool {
+	digits, err := sheet.Digits(cell)
+	digits = strings.TrimSpace(digits)
+	return err != nil || (digits != "" && !validIMSI.MatchString(digits))
 }
 
 // doubtIMSI knows the test networks' country code, 001. No country's starts with 1.

@@ -135,3 +135,25 @@ func TestImportReadsTheCodePageThatIsChosen(t *testing.T) {
 		}
 	}
 }
+
+func TestImportLeavesOutAnUnusableIMSIAndASecondClass(t *testing.T) {
+	d := open(t)
+	d.HasClass = func(name string) bool { return name == "staff" }
+	const imsi = "238011234567890"
+	err := save(t, d, Form{ID: "ann", IMSI: imsi})
+	if err != nil {
+		t.Fatal(err)
+	}
+	im, err := d.Import(t.Context(), []byte("id,Class,IMSI,Class of service\nann,7b,2.38011E+14,staff\nbo,7c,n/a,\n"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if ann := d.Get("ann"); ann.IMSI != imsi || ann.Class != "staff" || d.Get("bo").IMSI != "" {
+		t.Errorf("ann is %+v, and bo %+v", ann, d.Get("bo"))
+	}
+	for _, want := range []string{`only "Class of service" is read`, "scientific", "row 3: imsi: it is not an IMSI"} {
+		if !strings.Contains(im.Warning, want) {
+			t.Errorf("%q lacks %q", im.Warning, want)
+		}
+	}
+}

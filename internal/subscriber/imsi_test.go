@@ -12,10 +12,19 @@ func TestIMSIIsImportedKeptAndFound(t *testing.T) {
 	if s := d.FindIMSI("238010000000001"); s == nil || s.Name != "Ada" {
 		t.Errorf("found %+v", s)
 	}
-	for _, imsi := range []string{"2.3801E+14", "12345", "2380100000000012", "238010000000001"} {
-		if _, err := d.Import(t.Context(), []byte("id,imsi\nbob,"+imsi+"\n")); err == nil {
-			t.Errorf("%s is taken", imsi)
+	for _, imsi := range []string{"2.3801E+14", "12345", "2380100000000012"} {
+		im, err := d.Import(t.Context(), []byte("id,imsi\nbob,"+imsi+"\n"))
+		if err != nil || im.Warned == 0 || d.Get("bob").IMSI != "" {
+			t.Errorf("%s gives %+v, %v", imsi, im, err)
 		}
+		_, err = d.Read(Form{ID: "bob", IMSI: imsi})
+		if err == nil {
+			t.Errorf("%s is taken from a form", imsi)
+		}
+	}
+	_, err := d.Import(t.Context(), []byte("id,imsi\nbob,238010000000001\n"))
+	if err == nil {
+		t.Error("another's IMSI is taken")
 	}
 	if err := save(t, d, Form{ID: "ada"}); err != nil {
 		t.Fatal(err)

@@ -86,7 +86,7 @@ func (p Plan) EmergencyNumbers(urn Address) []Address {
 	var numbers []Address
 	for _, candidate := range candidates {
 		a := p.User(string(candidate))
-		if isDigits(strings.TrimPrefix(a.Dialled, "+")) && p.IsEmergency(a) && !slices.Contains(numbers, a) {
+		if IsDigits(strings.TrimPrefix(a.Dialled, "+")) && p.IsEmergency(a) && !slices.Contains(numbers, a) {
 			numbers = append(numbers, a)
 		}
 	}

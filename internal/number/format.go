@@ -48,7 +48,7 @@ func (p Plan) Write(a Address, format Format) string {
 // which looks like a national number.
 func (p Plan) Read(s string, format Format) Address {
 	a := p.Parse(s)
-	if format != NoPlus || !isDigits(a.Dialled) || len(a.Dialled) <= maxShort {
+	if format != NoPlus || !IsDigits(a.Dialled) || len(a.Dialled) <= maxShort {
 		return a
 	}
 	hasPrefix := a.Dialled[0] == '0' // no country code starts so

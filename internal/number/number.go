@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/ginway/ginway/internal/headertext"
 )
 
 // An E164 is an international number with its plus sign. It is not checked against any numbering
@@ -43,14 +45,15 @@ type Digits string
 // UnmarshalText reads digits, and forgives a plus sign before them.
 func (d *Digits) UnmarshalText(text []byte) error {
 	s := strings.TrimPrefix(string(text), "+")
-	if s != "" && !isDigits(s) {
+	if s != "" && !IsDigits(s) {
 		return fmt.Errorf("%q is not made of digits", text)
 	}
 	*d = Digits(s)
 	return nil
 }
 
-func isDigits(s string) bool {
+// IsDigits reports whether s has decimal digits and nothing else.
+func IsDigits(s string) bool {
 	for i := range len(s) {
 		if s[i] < '0' || s[i] > '9' {
 			return false
@@ -121,7 +124,7 @@ func (a Address) Identity() string {
 
 // Parse reads a sip, sips or tel URI, an emergency service's URN, bare digits, or a bare user name.
 func (p Plan) Parse(s string) Address {
-	if digits, global := strings.CutPrefix(s, "tel:+"); global && isDigits(digits) { // as this node writes a number
+	if digits, global := strings.CutPrefix(s, "tel:+"); global && IsDigits(digits) { // as this node writes a number
 		return Of(E164(s[len("tel:"):]))
 	}
 	s = strings.TrimSpace(s)
@@ -165,10 +168,10 @@ func plain(s string) string {
 
 // User reads the user part of a SIP URI, or the body of a tel URI (RFC 3966), as an address at this node.
 func (p Plan) User(s string) Address {
-	if digits, global := strings.CutPrefix(s, "+"); global && isDigits(digits) {
+	if digits, global := strings.CutPrefix(s, "+"); global && IsDigits(digits) {
 		return Of(E164(s))
 	}
-	s = unescape(s)
+	s = headertext.Unescape(s)
 	head, parameters, _ := strings.Cut(s, ";")
 	digits, global := strings.CutPrefix(plain(head), "+")
 	switch {
@@ -176,7 +179,7 @@ func (p Plan) User(s string) Address {
 		return Address{Dialled: "+" + digits}
 	case isKeys(digits):
 		return Address{Dialled: digits}
-	case !isDigits(digits):
+	case !IsDigits(digits):
 		return Address{Dialled: s}
 	case global:
 		// In +44 (0)20 7946 0000, the 0 is the national prefix, and no part of the number.
@@ -186,7 +189,7 @@ func (p Plan) User(s string) Address {
 		return Of(E164("+" + digits))
 	}
 	for parameter := range strings.SplitSeq(parameters, ";") {
-		if context, ok := strings.CutPrefix(plain(strings.ToLower(parameter)), "phonecontext=+"); ok && isDigits(context) {
+		if context, ok := strings.CutPrefix(plain(strings.ToLower(parameter)), "phonecontext=+"); ok && IsDigits(context) {
 			p.CountryCode = Digits(context)
 		}
 	}
@@ -196,7 +199,7 @@ func (p Plan) User(s string) Address {
 // isKeys reports whether text is dialled with a phone's keys, and has * or # among them. Like a number, it loses its
 // separators and parameters, or they would hide it from a pattern.
 func isKeys(s string) bool {
-	return !isDigits(s) && s != "" && strings.Trim(s, "0123456789*#") == ""
+	return !IsDigits(s) && s != "" && strings.Trim(s, "0123456789*#") == ""
 }
 
 // dialled reads digits that may start with a prefix.
@@ -290,7 +293,7 @@ var (
 // FromNetwork reads a number as SS7 carries it.
 func (p Plan) FromNetwork(nature Nature, digits string) Address {
 	switch {
-	case !isDigits(digits):
+	case !IsDigits(digits):
 		return Address{Dialled: fromSignals.Replace(digits)}
 	case nature == international:
 		return Address{Number: E164("+" + digits), Dialled: digits}

@@ -1,8 +1,9 @@
 package number
 
 import (
-	"net/url"
 	"strings"
+
+	"github.com/ginway/ginway/internal/headertext"
 )
 
 // Routing is what a trusted network has found out about the way to an address: the answer of a number
@@ -154,8 +155,8 @@ func (p Plan) Target(uri string, format Format) Address {
 func (p Plan) RoutingOf(uri string) *Routing {
 	uri, _, _ = strings.Cut(uri, "?")
 	user, host, _ := strings.Cut(uri, "@")
-	_, ofUser, _ := strings.Cut(unescape(user), ";")
-	_, ofHost, _ := strings.Cut(unescape(host), ";")
+	_, ofUser, _ := strings.Cut(headertext.Unescape(user), ";")
+	_, ofHost, _ := strings.Cut(headertext.Unescape(host), ";")
 	find := func(name string) (string, bool) {
 		if value, found := parameter(ofUser, name); found {
 			return value, true
@@ -180,13 +181,6 @@ func (p Plan) RoutingOf(uri string) *Routing {
 		return nil
 	}
 	return new(r)
-}
-
-func unescape(s string) string {
-	if unescaped, err := url.PathUnescape(s); err == nil {
-		return unescaped
-	}
-	return s
 }
 
 // parameter finds one in a list that semicolons divide.
@@ -222,7 +216,7 @@ func (p Plan) code(digits, context string) Code {
 
 func isGlobalCode(s string) bool {
 	digits, global := strings.CutPrefix(s, "+")
-	return global && isHex(digits) && isDigits(digits[:1])
+	return global && isHex(digits) && IsDigits(digits[:1])
 }
 
 func isHex(s string) bool {

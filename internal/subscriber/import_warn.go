@@ -58,8 +58,6 @@ func (d *Directory) doubts(column, cell string, s *Subscriber) []string {
 	return []string{spoiled}
 }
 
-func isDigits(s string) bool { return s != "" && strings.Trim(s, "0123456789") == "" }
-
 // doubtID finds a new ID that is a present one without its leading zeros or its plus, or that starts a row of sums.
 func (d *Directory) doubtID(id ID) string {
 	switch {
@@ -67,7 +65,7 @@ func (d *Directory) doubtID(id ID) string {
 		return ""
 	case id == "total" || id == "totals" || id == "sum":
 		return "the row looks like a sum of the others, and would become a subscriber"
-	case !isDigits(string(id)):
+	case !number.IsDigits(string(id)):
 		return ""
 	}
 	for _, prefix := range []string{"+", "0", "00", "000", "0000", "00000"} {
@@ -146,7 +144,7 @@ func isInUse(n number.E164) bool {
 
 // doubtPrefix finds bare digits that have lost a plus or a zero, and have been read as n.
 func (d *Directory) doubtPrefix(cell string, n number.E164) string {
-	if !isDigits(cell) || cell[0] == '0' {
+	if !number.IsDigits(cell) || cell[0] == '0' {
 		return ""
 	}
 	international := number.E164("+" + cell)

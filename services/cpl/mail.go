@@ -9,6 +9,7 @@ import (
 
 	"github.com/ginway/ginway/gin"
 	"github.com/ginway/ginway/internal/feature"
+	"github.com/ginway/ginway/internal/headertext"
 )
 
 // This file has the mail node (RFC 3880 §7.1).
@@ -35,14 +36,14 @@ func parseMailto(text string) (*mailTo, bool) {
 		case "to":
 			recipients += "," + value
 		case "reply-to":
-			m.replyTo = cmp.Or(m.replyTo, bareAddress(unescape(value)))
+			m.replyTo = cmp.Or(m.replyTo, bareAddress(headertext.Unescape(value)))
 		case "subject":
-			m.subject = cmp.Or(m.subject, gin.Plain(unescape(value)))
+			m.subject = cmp.Or(m.subject, gin.Plain(headertext.Unescape(value)))
 		case "body":
-			m.body = cmp.Or(m.body, unescape(value))
+			m.body = cmp.Or(m.body, headertext.Unescape(value))
 		}
 	}
-	for recipient := range strings.SplitSeq(strings.Trim(unescape(recipients), ","), ",") {
+	for recipient := range strings.SplitSeq(strings.Trim(headertext.Unescape(recipients), ","), ",") {
 		recipient = strings.TrimSpace(recipient)
 		if recipient == "" || bareAddress(recipient) != recipient {
 			return m, false

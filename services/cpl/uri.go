@@ -2,9 +2,10 @@ package cpl
 
 import (
 	"net/netip"
-	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/ginway/ginway/internal/headertext"
 )
 
 // A uri is an address in its parts, as it was written. The parts that it lacks are empty.
@@ -28,15 +29,15 @@ func parseURI(text string) uri {
 	}
 	if u.scheme == "tel" {
 		subscriber, _, _ := strings.Cut(rest, ";")
-		u.user = unescape(subscriber)
+		u.user = headertext.Unescape(subscriber)
 	}
 	if !u.isSIP() {
 		return u
 	}
 	if userInfo, after, found := strings.Cut(rest, "@"); found {
 		user, password, _ := strings.Cut(userInfo, ":")
-		u.user = unescape(user)
-		u.password = unescape(password)
+		u.user = headertext.Unescape(user)
+		u.password = headertext.Unescape(password)
 		rest = after
 	}
 	rest, _, _ = strings.Cut(rest, "?")
@@ -57,18 +58,9 @@ func parseParameters(text string) map[string]string {
 	parameters := map[string]string{}
 	for parameter := range strings.SplitSeq(strings.ToLower(text), ";") {
 		name, value, _ := strings.Cut(parameter, "=")
-		parameters[unescape(name)] = unescape(value)
+		parameters[headertext.Unescape(name)] = headertext.Unescape(value)
 	}
 	return parameters
-}
-
-// unescape leaves text with a malformed escape as it is.
-func unescape(text string) string {
-	plain, err := url.PathUnescape(text)
-	if err != nil {
-		return text
-	}
-	return plain
 }
 
 func (u uri) isSIP() bool { return u.scheme == "sip" || u.scheme == "sips" }

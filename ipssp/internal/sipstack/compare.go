@@ -1,7 +1,6 @@
 package sipstack
 
 import (
-	"net/url"
 	"slices"
 	"strings"
 
@@ -27,7 +26,7 @@ func (u URI) Equal(other URI) bool {
 
 func (u URI) userInfo() string {
 	_, rest, _ := strings.Cut(string(u), ":")
-	return unescape(rest[:strings.IndexByte(rest, '@')+1])
+	return headertext.Unescape(rest[:strings.IndexByte(rest, '@')+1])
 }
 
 // agreeWith reports whether each parameter has the same value in others, or may be absent there.
@@ -35,7 +34,7 @@ func agreeWith(ps, others Params) bool {
 	for p := range headertext.Separate(string(ps), ";") {
 		name, value, _ := strings.Cut(p, "=")
 		theirs, found := others.Lookup(name)
-		if found && !strings.EqualFold(unescape(value), unescape(theirs)) {
+		if found && !strings.EqualFold(headertext.Unescape(value), headertext.Unescape(theirs)) {
 			return false
 		}
 		if !found && slices.Contains(significantParams, strings.ToLower(name)) {
@@ -43,13 +42,4 @@ func agreeWith(ps, others Params) bool {
 		}
 	}
 	return true
-}
-
-// unescape leaves text with a malformed escape as it is.
-func unescape(text string) string {
-	plain, err := url.PathUnescape(text)
-	if err != nil {
-		return text
-	}
-	return plain
 }
